@@ -1,0 +1,1 @@
+//! radiod owns the radios of a machine.
