@@ -72,7 +72,8 @@ impl Ready {
 pub fn read(fd: impl AsFd) -> Option<Vec<u8>> {
     let mut buffer = [0; 4096];
     match rustix::io::read(fd, &mut buffer) {
-        Err(Errno::AGAIN | Errno::INTR) => Some(Vec::new()),
+        // A reset is told once, ahead of the packets that the peer sent before it closed.
+        Err(Errno::AGAIN | Errno::INTR | Errno::CONNRESET) => Some(Vec::new()),
         Ok(0) | Err(_) => None,
         Ok(length) => Some(buffer[..length].to_vec()),
     }

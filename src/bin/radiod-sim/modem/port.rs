@@ -58,6 +58,12 @@ enum Work {
     Submit { length: usize, hex: String },
 }
 
+impl Job {
+    fn abortable(&self) -> bool {
+        matches!(&self.work, Work::Commands(commands) if commands.iter().any(is_scan))
+    }
+}
+
 impl Mode {
     pub fn data(now: Duration) -> Self {
         Self::Data {
@@ -122,7 +128,7 @@ impl Modem {
             // The second half of a CR LF line end interrupts nothing.
             Mode::Busy(_) if bytes[0] == b'\n' => {}
             Mode::Busy(job) => {
-                let abortable = matches!(&job.work, Work::Commands(c) if c.iter().any(is_scan));
+                let abortable = job.abortable();
                 self.script.note_interruption(bytes);
                 if abortable {
                     self.conclude(port, Ok(()), false);
@@ -296,7 +302,7 @@ impl Modem {
 
     fn resume(&mut self, port: usize) {
         self.settle();
-        while !matches!(self.ports[port].mode, Mode::Busy(_))
+        while !matches!(&self.ports[port].mode, Mode::Busy(job) if !job.abortable())
             && let Some(byte) = self.ports[port].backlog.pop_front()
         {
             self.consume(port, &[byte]);

@@ -165,7 +165,6 @@ impl Modem {
     pub(super) fn need_sim(&self) -> Outcome {
         self.need_card()?;
         match self.sim.lock() {
-            Lock::Ready if self.sim.busy_queries > 0 => Err(Stop::Cme(14)),
             Lock::Ready => Ok(()),
             Lock::Pin => Err(Stop::Cme(11)),
             Lock::Puk => Err(Stop::Cme(12)),

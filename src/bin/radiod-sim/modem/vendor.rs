@@ -136,6 +136,7 @@ impl Modem {
                 ));
             }
             ("+CGDCONT", Set) if self.cfun == 0 => return Err(NOT_ALLOWED),
+            // The second parameter is the link's instance; the context is the fifth.
             ("$QCRMCALL", Set) => {
                 self.switch_link(command.optional(4)?.unwrap_or(1), command.up_to(0, 1)? == 1)?;
                 self.reply
