@@ -1,0 +1,7 @@
+//! radiod-sim from outside: its ports, its control socket and its switches.
+
+mod faults;
+mod modem;
+mod rig;
+mod services;
+mod switches;
