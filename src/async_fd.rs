@@ -1,0 +1,13 @@
+//! Waiting on a non-blocking descriptor.
+
+use std::io;
+use std::os::fd::OwnedFd;
+
+use tokio::io::unix::AsyncFd;
+
+/// The daemon's only `unsafe`: tokio has no safe way to wait on a tty or a device node.
+#[allow(unsafe_code)]
+pub fn register(descriptor: impl Into<OwnedFd>) -> io::Result<AsyncFd<OwnedFd>> {
+    // SAFETY: an `OwnedFd` is open and keeps its number until it is dropped, and the `AsyncFd` owns it.
+    Ok(unsafe { AsyncFd::register(descriptor.into()) }?)
+}

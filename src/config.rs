@@ -1,0 +1,137 @@
+//! The settings file.
+
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::ril::{FlowControl, PortAddress, PortSpec};
+use crate::toml_file::{self, FileError};
+
+pub const DEFAULT_PATH: &str = "/etc/radiod/radiod.toml";
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    /// Unset means "unless a modem is named".
+    pub discover: Option<bool>,
+    pub modemmanager_api: bool,
+    /// Allows the profile commands that a modem keeps across power cycles.
+    pub change_stored_settings: bool,
+    pub polling: Polling,
+    pub sim: SimConfig,
+    #[serde(rename = "modem")]
+    pub modems: Vec<ModemConfig>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Polling {
+    pub signal_seconds: Seconds,
+    pub health_seconds: Seconds,
+}
+
+impl Default for Polling {
+    fn default() -> Self {
+        Self {
+            signal_seconds: Seconds(Duration::from_secs(20)),
+            health_seconds: Seconds(Duration::from_secs(60)),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SimConfig {
+    pub pin_file: Option<PathBuf>,
+    /// Tries the stored PIN even where the modem cannot say that it is not the last try.
+    pub pin_without_counter: bool,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ModemConfig {
+    pub port: PortAddress,
+    pub baud: Option<NonZeroU32>,
+    #[serde(default)]
+    pub flow_control: FlowControl,
+    pub interface: Option<String>,
+    pub data_port: Option<PathBuf>,
+    pub profile: Option<String>,
+    pub pin_file: Option<PathBuf>,
+}
+
+impl ModemConfig {
+    pub fn new(port: PortAddress) -> Self {
+        Self {
+            port,
+            baud: None,
+            flow_control: FlowControl::default(),
+            interface: None,
+            data_port: None,
+            profile: None,
+            pin_file: None,
+        }
+    }
+
+    pub fn port_spec(&self) -> PortSpec {
+        let defaults = PortSpec::new(self.port.clone());
+        PortSpec {
+            baud: self.baud.map_or(defaults.baud, NonZeroU32::get),
+            flow_control: self.flow_control,
+            ..defaults
+        }
+    }
+}
+
+/// A length of time, written as whole seconds from 1 to a year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "i64")]
+pub struct Seconds(pub Duration);
+
+impl TryFrom<i64> for Seconds {
+    type Error = String;
+
+    fn try_from(seconds: i64) -> Result<Self, String> {
+        const YEAR: i64 = 365 * 24 * 3600;
+        match seconds {
+            1..=YEAR => Ok(Self(Duration::from_secs(seconds.unsigned_abs()))),
+            _ => Err(format!(
+                "{seconds} is not a number of seconds from 1 to {YEAR}"
+            )),
+        }
+    }
+}
+
+impl Config {
+    /// A named file must exist; the default one is optional.
+    pub fn load(named: Option<&Path>) -> Result<Self, FileError> {
+        let path = named.unwrap_or(Path::new(DEFAULT_PATH));
+        if named.is_none() && matches!(path.try_exists(), Ok(false)) {
+            return Ok(Self::default());
+        }
+        toml_file::load(path)
+    }
+
+    /// Ports from the command line replace the file's list, and keep the file's settings for them.
+    pub fn name_modems(&mut self, ports: &[PortAddress]) {
+        if ports.is_empty() {
+            return;
+        }
+        let settings = |port: &PortAddress| {
+            self.modems
+                .iter()
+                .find(|modem| modem.port == *port)
+                .cloned()
+        };
+        self.modems = ports
+            .iter()
+            .map(|port| settings(port).unwrap_or_else(|| ModemConfig::new(port.clone())))
+            .collect();
+    }
+
+    pub fn discovers(&self) -> bool {
+        self.discover.unwrap_or(self.modems.is_empty())
+    }
+}

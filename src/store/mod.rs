@@ -1,0 +1,27 @@
+//! What survives a restart.
+
+mod database;
+mod wishes;
+
+use std::path::PathBuf;
+
+pub use database::{Database, Origin, Schema};
+pub use wishes::Store;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum StoreError {
+    #[error("{} has format {found}, but this radiod knows only up to {known}: upgrade radiod or move the file away", path.display())]
+    Newer {
+        path: PathBuf,
+        found: usize,
+        known: usize,
+    },
+    #[error("another radiod is using {}", .0.display())]
+    InUse(PathBuf),
+    #[error("the store is damaged: {0}")]
+    Damaged(String),
+    #[error("the store holds too many settings")]
+    TooManyWishes,
+    #[error("{0}")]
+    Io(String),
+}
