@@ -1,0 +1,397 @@
+//! The AT channel: it owns a port, keeps one command in flight, and holds each to a deadline.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::io::ReadBuf;
+use tokio::time::{Instant, Sleep, sleep_until};
+
+use super::command::{Line, Reply, Response, Yielding};
+use super::exchange::{Exchange, Verdict, is_pdu};
+use super::framer::Framer;
+use super::handle::Ticket;
+use super::report::{self, Report};
+use super::resync::{Action, PATIENCE, Resync};
+use super::{Command, Port, Ril, RilError, fields, traffic_log};
+
+const READ_BYTES: usize = 1024;
+/// What a port that takes no bytes may hold back: a command, a message body and some probes.
+const MAX_UNWRITTEN_BYTES: usize = 4096;
+/// How long radio-off waits for a command that cannot be aborted cleanly.
+const YIELD_GRACE: Duration = Duration::from_secs(2);
+/// How long a quoted text may stay open, and a reply may wait for a final code that may not come.
+const LOOSE_END_WAIT: Duration = Duration::from_secs(1);
+/// A command that was in flight when the modem booted is answered within this time, or never.
+const AFTER_BOOT_WAIT: Duration = Duration::from_secs(2);
+
+#[derive(Debug, PartialEq)]
+pub enum ChannelEvent {
+    /// The modem answers, for the first time or after a timeout.
+    InStep,
+    /// A command ended. Its caller hears of that before any later report is read.
+    Completed,
+    Report(Report),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ChannelError {
+    #[error("does not answer")]
+    Mute,
+    #[error("was closed")]
+    Closed,
+    #[error("failed: {0}")]
+    Io(std::io::Error),
+}
+
+enum Phase {
+    Resync(Resync),
+    Idle { not_before: Instant },
+    InFlight(Box<InFlight>),
+}
+
+struct InFlight {
+    ticket: Ticket,
+    exchange: Exchange,
+    allowed: Duration,
+    deadline: Instant,
+    yield_at: Option<Instant>,
+    awaits_prompt: bool,
+}
+
+pub struct Channel {
+    port: Box<dyn Port>,
+    ril: Ril,
+    framer: Framer,
+    phase: Phase,
+    unwritten: Vec<u8>,
+    timer: Pin<Box<Sleep>>,
+    quote_deadline: Option<Instant>,
+    /// The first line of a two-line report.
+    report_header: Option<String>,
+    echo_is_normal: bool,
+    resync_when_idle: bool,
+}
+
+type Step = Result<Option<ChannelEvent>, ChannelError>;
+
+impl Channel {
+    pub fn new(port: Box<dyn Port>, ril: Ril) -> Self {
+        let now = Instant::now();
+        Self {
+            port,
+            ril,
+            framer: Framer::default(),
+            phase: Phase::Resync(Resync::new(now, PATIENCE, "")),
+            unwritten: Vec::new(),
+            timer: Box::pin(sleep_until(now)),
+            quote_deadline: None,
+            report_header: None,
+            echo_is_normal: false,
+            resync_when_idle: false,
+        }
+    }
+
+    /// Does the channel's work until something happens. Cancel-safe.
+    pub async fn next(&mut self) -> Result<ChannelEvent, ChannelError> {
+        poll_fn(|context| self.poll_next(context)).await
+    }
+
+    /// Writes a command without waiting for an answer: the last resort for a mute modem.
+    pub async fn write_blindly(&mut self, command: &Command) {
+        self.unwritten.clear();
+        self.write(&format!("\r{}\r", command.line), false);
+        poll_fn(|context| Poll::Ready(self.flush(context).is_ok())).await;
+    }
+
+    fn poll_next(&mut self, context: &mut Context<'_>) -> Poll<Result<ChannelEvent, ChannelError>> {
+        self.ril.watch_queue(context);
+        loop {
+            let now = Instant::now();
+            if let Some(event) = self.digest(now)? {
+                return Poll::Ready(Ok(event));
+            }
+            if let Some(event) = self.advance(now, context)? {
+                return Poll::Ready(Ok(event));
+            }
+            self.flush(context)?;
+            if self.read(context)? {
+                continue;
+            }
+            let Some(wake_at) = self.wake_at(now) else {
+                return Poll::Pending;
+            };
+            if self.timer.deadline() != wake_at {
+                self.timer.as_mut().reset(wake_at);
+            }
+            std::task::ready!(self.timer.as_mut().poll(context));
+        }
+    }
+
+    fn read(&mut self, context: &mut Context<'_>) -> Result<bool, ChannelError> {
+        let mut bytes = [0; READ_BYTES];
+        let mut buffer = ReadBuf::new(&mut bytes);
+        match Pin::new(&mut *self.port).poll_read(context, &mut buffer) {
+            Poll::Pending => Ok(false),
+            Poll::Ready(Err(error)) => Err(ChannelError::Io(error)),
+            Poll::Ready(Ok(())) if buffer.filled().is_empty() => Err(ChannelError::Closed),
+            Poll::Ready(Ok(())) => {
+                self.framer.push(buffer.filled());
+                Ok(true)
+            }
+        }
+    }
+
+    fn flush(&mut self, context: &mut Context<'_>) -> Result<(), ChannelError> {
+        while !self.unwritten.is_empty() {
+            match Pin::new(&mut *self.port).poll_write(context, &self.unwritten) {
+                Poll::Pending => break,
+                Poll::Ready(Ok(0)) => return Err(ChannelError::Closed),
+                Poll::Ready(Ok(count)) => drop(self.unwritten.drain(..count)),
+                Poll::Ready(Err(error)) => return Err(ChannelError::Io(error)),
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, text: &str, secret: bool) {
+        traffic_log::sent(text, secret);
+        if self.unwritten.len() < MAX_UNWRITTEN_BYTES {
+            self.unwritten.extend_from_slice(text.as_bytes());
+        }
+    }
+
+    fn wake_at(&self, now: Instant) -> Option<Instant> {
+        let phase = match &self.phase {
+            Phase::Resync(resync) => Some(resync.wake_at()),
+            Phase::Idle { not_before } => Some(*not_before).filter(|&at| at > now),
+            Phase::InFlight(flight) => Some(
+                flight
+                    .yield_at
+                    .map_or(flight.deadline, |at| at.min(flight.deadline)),
+            ),
+        };
+        phase.into_iter().chain(self.quote_deadline).min()
+    }
+
+    /// Handles the lines already read, up to the first event.
+    fn digest(&mut self, now: Instant) -> Step {
+        loop {
+            let mut line = self.framer.next_line();
+            if !self.framer.quote_is_open() {
+                self.quote_deadline = None;
+            } else if *self.quote_deadline.get_or_insert(now + LOOSE_END_WAIT) <= now {
+                self.quote_deadline = None;
+                line = self.framer.abandon_quote();
+            }
+            let Some(line) = line else { break };
+            if let Some(event) = self.on_line(line, now)? {
+                return Ok(Some(event));
+            }
+        }
+        if matches!(&self.phase, Phase::InFlight(flight) if flight.awaits_prompt)
+            && self.framer.take_prompt()
+        {
+            self.send_body();
+        }
+        Ok(None)
+    }
+
+    fn send_body(&mut self) {
+        let Phase::InFlight(flight) = &mut self.phase else {
+            return;
+        };
+        flight.awaits_prompt = false;
+        let answer = match &flight.ticket.command.reply {
+            Reply::Prompt { body, .. } => format!("{body}\x1a"),
+            _ => "\x1b".to_owned(),
+        };
+        self.write(&answer, true);
+    }
+
+    fn on_line(&mut self, line: String, now: Instant) -> Step {
+        traffic_log::received(&line);
+        if let Some(header) = self.report_header.take() {
+            let pdu = is_pdu(&line).then(|| line.clone());
+            let paired = pdu.is_some();
+            self.ril.unsolicited.emit(Line { text: header, pdu });
+            if paired {
+                return Ok(None);
+            }
+        }
+        if report::has_pdu_line(&line) {
+            self.report_header = Some(line);
+            return Ok(None);
+        }
+        let notice = report::notice(&line, &self.ril.profile());
+        match &mut self.phase {
+            Phase::Resync(resync) => {
+                if let Some(action) = resync.on_line(&line, now) {
+                    return self.act(action, now);
+                }
+                // It may be a late reply, which would pass for proof that the modem pushes.
+                if matches!(report::parse(&line), Some(Report::Signal(_))) {
+                    return Ok(None);
+                }
+            }
+            Phase::InFlight(flight) if flight.awaits_prompt && line == ">" => {
+                self.send_body();
+                return Ok(None);
+            }
+            Phase::InFlight(flight)
+                if line.eq_ignore_ascii_case(flight.ticket.command.line.trim_end()) =>
+            {
+                let unexpected =
+                    !self.echo_is_normal && !std::mem::replace(&mut self.resync_when_idle, true);
+                return Ok(unexpected.then_some(ChannelEvent::Report(Report::Restarted)));
+            }
+            Phase::InFlight(flight) if notice == Some(Report::Restarted) => {
+                flight.deadline = flight.deadline.min(now + AFTER_BOOT_WAIT);
+            }
+            Phase::InFlight(flight)
+                if notice.is_none()
+                    || fields::body(&line, flight.ticket.command.name()).is_some() =>
+            {
+                match flight.exchange.offer(&flight.ticket.command, &line) {
+                    Verdict::Foreign => {}
+                    Verdict::Final(result) => return Ok(Some(self.complete(result, now))),
+                    Verdict::Taken => {
+                        if flight.ticket.command.may_lack_final_code {
+                            flight.deadline = flight.deadline.min(now + LOOSE_END_WAIT);
+                        }
+                        let overheard = report::overheard(&line);
+                        if overheard.is_none() && flight.ticket.command.reply == Reply::Any {
+                            // Nothing says that it is not a report that a feature waits for.
+                            self.ril.unsolicited.emit(Line {
+                                text: line,
+                                pdu: None,
+                            });
+                        }
+                        return Ok(overheard.map(ChannelEvent::Report));
+                    }
+                }
+            }
+            Phase::InFlight(_) | Phase::Idle { .. } => {}
+        }
+        self.resync_when_idle |= notice == Some(Report::Restarted);
+        let report = notice.or_else(|| report::parse(&line));
+        if report.is_none() {
+            self.ril.unsolicited.emit(Line {
+                text: line,
+                pdu: None,
+            });
+        }
+        Ok(report.map(ChannelEvent::Report))
+    }
+
+    fn complete(&mut self, result: Result<Response, RilError>, now: Instant) -> ChannelEvent {
+        let not_before = now + self.ril.profile().command_gap();
+        if let Phase::InFlight(flight) =
+            std::mem::replace(&mut self.phase, Phase::Idle { not_before })
+        {
+            // A user's line can leave the modem in any mode.
+            self.resync_when_idle |= flight.ticket.command.reply == Reply::Any
+                && result.as_ref().is_ok_and(|reply| reply.connected);
+            let _ = flight.ticket.reply.send(result);
+        }
+        ChannelEvent::Completed
+    }
+
+    /// Acts on the clock and the queue.
+    fn advance(&mut self, now: Instant, context: &mut Context<'_>) -> Step {
+        match &mut self.phase {
+            Phase::Resync(resync) if resync.wake_at() <= now => {
+                let action = resync.on_timer(now);
+                return self.act(action, now);
+            }
+            Phase::Idle { not_before } if *not_before <= now => {
+                if std::mem::take(&mut self.resync_when_idle) {
+                    self.phase = Phase::Resync(Resync::new(now, PATIENCE, ""));
+                    return self.advance(now, context);
+                }
+                if let Some(ticket) = self.ril.next_ticket() {
+                    self.start(ticket, now);
+                    return self.advance(now, context);
+                }
+            }
+            Phase::InFlight(flight) => {
+                let radio_off_waits = self.ril.urgent_is_waiting();
+                flight.yield_at = match flight.ticket.command.yielding {
+                    Yielding::AtOnce
+                        if radio_off_waits
+                            || flight.ticket.reply.poll_closed(context).is_ready() =>
+                    {
+                        Some(now)
+                    }
+                    Yielding::AfterGrace if radio_off_waits => {
+                        flight.yield_at.or(Some(now + YIELD_GRACE))
+                    }
+                    _ => None,
+                };
+                let result = if flight.deadline <= now {
+                    let partial = flight
+                        .exchange
+                        .take_response()
+                        .filter(|_| flight.ticket.command.may_lack_final_code);
+                    partial.ok_or(RilError::Timeout(flight.allowed))
+                } else if flight.yield_at.is_some_and(|at| at <= now) {
+                    Err(RilError::Aborted)
+                } else {
+                    return Ok(None);
+                };
+                // A modem that ignores the abort is busy, not mute, until the command's time is up.
+                let patience = PATIENCE + flight.deadline.saturating_duration_since(now);
+                let resync = Resync::new(now, patience, flight.ticket.command.name());
+                let event = self.complete(result, now);
+                self.unwritten.clear();
+                self.phase = Phase::Resync(resync);
+                return Ok(Some(event));
+            }
+            Phase::Resync(_) | Phase::Idle { .. } => {}
+        }
+        Ok(None)
+    }
+
+    fn start(&mut self, ticket: Ticket, now: Instant) {
+        let command = &ticket.command;
+        let from_profile = self
+            .ril
+            .profile()
+            .time_limit(&command.line)
+            .filter(|_| !command.deadline_is_fixed);
+        let allowed = from_profile.unwrap_or(command.deadline);
+        self.write(&format!("{}\r", command.line), command.secret);
+        let awaits_prompt = matches!(command.reply, Reply::Prompt { .. } | Reply::Any);
+        let flight = InFlight {
+            ticket,
+            exchange: Exchange::default(),
+            allowed,
+            deadline: now + allowed,
+            yield_at: None,
+            awaits_prompt,
+        };
+        self.phase = Phase::InFlight(Box::new(flight));
+    }
+
+    fn act(&mut self, action: Action, now: Instant) -> Step {
+        match action {
+            Action::Wait => {}
+            Action::Write(text) => self.write(&text, false),
+            Action::HangUp => self.port.set_dtr(false),
+            Action::GiveUp => return Err(ChannelError::Mute),
+            Action::InStep => {
+                self.echo_is_normal = matches!(&self.phase, Phase::Resync(resync) if resync.echoes);
+                self.phase = Phase::Idle {
+                    not_before: now + self.ril.profile().command_gap(),
+                };
+                self.ril.open();
+                return Ok(Some(ChannelEvent::InStep));
+            }
+        }
+        if !self.unwritten.is_empty() {
+            self.port.set_dtr(true);
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,199 @@
+//! What a modem and its SIM say they are.
+
+use super::charset::{printable, unpacked_gsm, utf16};
+use super::fields::{self, Fields, unhex};
+use super::{Charset, Command, Profile, Reply, Request, Response, RilError};
+
+const EF_ICCID: u16 = 0x2FE2;
+const EF_ADMINISTRATIVE_DATA: u16 = 0x6FAD;
+const EF_PROVIDER_NAME: u16 = 0x6F46;
+
+fn without_name(line: &str) -> &str {
+    fields::name(line)
+        .and_then(|name| fields::body(line, name))
+        .unwrap_or(line)
+}
+
+fn text(line: &str) -> Request<String> {
+    Command::new(line, Reply::Text).parse(|response| {
+        let value = response
+            .texts()
+            .map(without_name)
+            .next()
+            .ok_or(RilError::Malformed("empty reply"))?;
+        let labels = ["Manufacturer:", "Model:", "Revision:"];
+        let value = labels
+            .iter()
+            .find_map(|label| value.strip_prefix(label))
+            .unwrap_or(value);
+        Ok(printable(value.trim().trim_matches('"')))
+    })
+}
+
+pub fn manufacturer() -> Request<String> {
+    text("AT+CGMI")
+}
+
+pub fn model() -> Request<String> {
+    text("AT+CGMM")
+}
+
+pub fn revision() -> Request<String> {
+    text("AT+CGMR")
+}
+
+/// Stray lines land in these replies, so the value is the first that has the right shape.
+fn digits(
+    line: &str,
+    what: &'static str,
+    lengths: std::ops::RangeInclusive<usize>,
+) -> Request<String> {
+    Command::new(line, Reply::Numeric).parse(move |response| {
+        let mut values = response
+            .texts()
+            .map(|line| Fields::split(without_name(line)).text(0));
+        let value = values.find(|value| {
+            lengths.contains(&value.len()) && value.bytes().all(|byte| byte.is_ascii_digit())
+        });
+        value.map(str::to_owned).ok_or(RilError::Malformed(what))
+    })
+}
+
+/// Alternatives.
+pub fn imei() -> [Request<String>; 2] {
+    ["AT+CGSN", "AT+GSN"].map(|line| digits(line, "IMEI", 14..=17))
+}
+
+pub fn imsi() -> Request<String> {
+    digits("AT+CIMI", "IMSI", 6..=15)
+}
+
+fn read_file<T>(
+    file: u16,
+    length: u8,
+    parse: impl FnOnce(&[u8]) -> Option<T> + Send + 'static,
+) -> Request<T> {
+    Command::new(
+        format!("AT+CRSM=176,{file},0,0,{length}"),
+        Reply::Single("+CRSM"),
+    )
+    .parse(|response| {
+        let fields = response.last("+CRSM")?;
+        let read = matches!(fields.number::<u8>(0), Some(0x90 | 0x91));
+        unhex(fields.text(2))
+            .filter(|_| read)
+            .and_then(|bytes| parse(&bytes))
+            .ok_or(RilError::Malformed("SIM file"))
+    })
+}
+
+/// Alternatives: the vendor's command, the card's own file, and the commonest command.
+pub fn iccid(profile: &Profile) -> Vec<Request<String>> {
+    let parse = |response: &Response| {
+        let mut values = response
+            .texts()
+            .map(|line| Fields::split(without_name(line).trim_start_matches("!ICCID:")).text(0));
+        values
+            .find_map(tidy_iccid)
+            .ok_or(RilError::Malformed("ICCID"))
+    };
+    let file = read_file(EF_ICCID, 10, |bytes| {
+        tidy_iccid(
+            &bytes
+                .iter()
+                .map(|byte| format!("{:02X}", byte.rotate_left(4)))
+                .collect::<String>(),
+        )
+    });
+    let common = Command::new("AT+CCID", Reply::Any).parse(parse);
+    profile
+        .iccid
+        .iter()
+        .map(|line| line.command().parse(parse))
+        .chain([file, common])
+        .collect()
+}
+
+fn tidy_iccid(text: &str) -> Option<String> {
+    let mut digits = text
+        .split_whitespace()
+        .next()?
+        .to_ascii_uppercase()
+        .into_bytes();
+    if digits.starts_with(b"98") {
+        // Straight from the card, with the nibbles swapped: every ICCID starts with 89.
+        digits.chunks_mut(2).for_each(<[u8]>::reverse);
+    }
+    let iccid = String::from_utf8(digits)
+        .ok()?
+        .trim_end_matches('F')
+        .to_owned();
+    ((18..=22).contains(&iccid.len()) && iccid.bytes().all(|byte| byte.is_ascii_hexdigit()))
+        .then_some(iccid)
+}
+
+/// How many digits of the IMSI, after the first three, are the MNC.
+pub fn mnc_length() -> Request<usize> {
+    read_file(EF_ADMINISTRATIVE_DATA, 4, |bytes| {
+        bytes
+            .get(3)
+            .map(|byte| usize::from(byte & 0xF))
+            .filter(|length| matches!(length, 2 | 3))
+    })
+}
+
+pub fn provider_name() -> Request<String> {
+    read_file(EF_PROVIDER_NAME, 17, |bytes| {
+        Some(printable(&alpha_field(bytes.get(1..)?)?))
+    })
+}
+
+/// The codings of ETSI TS 102 221 annex A.
+fn alpha_field(bytes: &[u8]) -> Option<String> {
+    let paged = |count: u8, base: u32, rest: &[u8]| {
+        let decode = |&byte: &u8| match byte {
+            0..0x80 => Some(unpacked_gsm(&[byte])),
+            _ => char::from_u32(base + u32::from(byte & 0x7F)).map(String::from),
+        };
+        rest.iter().take(count.into()).map(decode).collect()
+    };
+    match bytes {
+        [0x80, rest @ ..] => utf16(
+            &rest
+                .chunks_exact(2)
+                .take_while(|unit| *unit != [0xFF, 0xFF])
+                .flatten()
+                .copied()
+                .collect::<Vec<_>>(),
+        ),
+        [0x81, count, page, rest @ ..] => paged(*count, u32::from(*page) << 7, rest),
+        [0x82, count, high, low, rest @ ..] => {
+            paged(*count, u16::from_be_bytes([*high, *low]).into(), rest)
+        }
+        _ => Some(unpacked_gsm(bytes.split(|&byte| byte >= 0x80).next()?)),
+    }
+}
+
+/// Empty where the SIM does not hold it.
+pub fn own_number(charset: Charset) -> Request<String> {
+    Command::new("AT+CNUM", Reply::Multi("+CNUM")).parse(move |response| {
+        let Some(fields) = response
+            .all("+CNUM")
+            .find(|fields| !fields.text(1).is_empty())
+        else {
+            return Ok(String::new());
+        };
+        let raw = fields.text(1);
+        let number = if raw.starts_with("00") && charset == Charset::Ucs2 {
+            charset.decode(raw)
+        } else {
+            printable(raw)
+        };
+        let international = fields.number::<u8>(2) == Some(145) && !number.starts_with('+');
+        Ok(if international {
+            format!("+{number}")
+        } else {
+            number
+        })
+    })
+}

@@ -1,0 +1,34 @@
+//! The radio interface layer: ports, the AT channel, and typed requests and reports.
+//!
+//! AT text exists only here.
+
+mod channel;
+mod charset;
+mod command;
+mod error;
+mod exchange;
+pub mod fields;
+mod framer;
+mod handle;
+pub mod identity;
+pub mod operator;
+mod port;
+pub mod power;
+mod profile;
+pub mod registration;
+mod report;
+mod resync;
+pub mod setup;
+pub mod signal;
+pub mod sim;
+mod traffic_log;
+mod tty;
+
+pub use channel::{Channel, ChannelError, ChannelEvent};
+pub use charset::Charset;
+pub use command::{Command, Line, Reply, Request, Response};
+pub use error::{ModemError, Refusal, RilError};
+pub use handle::Ril;
+pub use port::{FlowControl, Port, PortAddress, PortError, PortSpec};
+pub use profile::{Profile, Profiles, UsbId};
+pub use report::{Indicator, Report, Unsolicited};

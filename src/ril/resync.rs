@@ -1,0 +1,157 @@
+//! Gets in step with a modem whose state is unknown: just opened, late, or cut short.
+//!
+//! First a probe is repeated until anything answers. Then a marker is sent once, and all is
+//! discarded up to the marker's own reply. A modem answers in order, so nothing stale is left.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{ModemError, fields};
+
+/// ESC ends a message prompt and aborts a scan; at the command line it is ignored.
+const PROBE: &str = "\x1bATE0Q0V1\r";
+/// Queries whose replies are never sent unasked. They rotate, so that a late one fools nobody.
+const MARKERS: [&str; 3] = ["+CMEE", "+CSCS", "+CMGF"];
+const FIRST_PROBE_WAIT: Duration = Duration::from_millis(400);
+const PROBE_WAIT: Duration = Duration::from_secs(1);
+const MARKER_WAIT: Duration = Duration::from_secs(3);
+/// After an error that may be the marker's own, or a stale one with the marker's reply behind it.
+const REFUSED_MARKER_WAIT: Duration = Duration::from_secs(1);
+/// The silence that must surround `+++`.
+const GUARD_TIME: Duration = Duration::from_millis(1100);
+const PROBES_BEFORE_ESCAPE: u32 = 3;
+/// How long a modem may stay silent before it counts as mute.
+pub const PATIENCE: Duration = Duration::from_secs(7);
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Action {
+    Wait,
+    Write(String),
+    /// Drop DTR, which takes a modem out of data mode.
+    HangUp,
+    InStep,
+    GiveUp,
+}
+
+enum Stage {
+    Start,
+    Probing,
+    BeforeEscape,
+    AfterEscape,
+    Marking { answered: bool, refused: bool },
+}
+
+pub struct Resync {
+    stage: Stage,
+    probes: u32,
+    refused_markers: usize,
+    marker: usize,
+    /// The name of the command whose reply may still be on its way.
+    stale_name: String,
+    wake_at: Instant,
+    give_up_at: Instant,
+    /// The marker was echoed, so this modem cannot turn its echo off.
+    pub echoes: bool,
+}
+
+impl Resync {
+    pub fn new(now: Instant, patience: Duration, stale_name: &str) -> Self {
+        Self {
+            stage: Stage::Start,
+            probes: 0,
+            refused_markers: 0,
+            marker: MARKERS.len() - 1,
+            stale_name: stale_name.to_owned(),
+            wake_at: now,
+            give_up_at: now + patience,
+            echoes: false,
+        }
+    }
+
+    pub fn wake_at(&self) -> Instant {
+        self.wake_at
+    }
+
+    pub fn on_timer(&mut self, now: Instant) -> Action {
+        if let Stage::Marking { refused: true, .. } = self.stage {
+            self.refused_markers += 1;
+            // A modem that knows no marker has at least fallen quiet after each.
+            return if self.refused_markers < MARKERS.len() {
+                self.send_marker(now)
+            } else {
+                Action::InStep
+            };
+        }
+        if now >= self.give_up_at {
+            return Action::GiveUp;
+        }
+        let (stage, wait, action) = match self.stage {
+            Stage::Start => (
+                Stage::Probing,
+                FIRST_PROBE_WAIT,
+                Action::Write(PROBE.into()),
+            ),
+            Stage::Probing if self.probes == PROBES_BEFORE_ESCAPE => {
+                (Stage::BeforeEscape, GUARD_TIME - PROBE_WAIT, Action::HangUp)
+            }
+            Stage::BeforeEscape => (Stage::AfterEscape, GUARD_TIME, Action::Write("+++".into())),
+            // The line break ends whatever half a command the modem holds.
+            _ => (
+                Stage::Probing,
+                PROBE_WAIT,
+                Action::Write(format!("\r{PROBE}")),
+            ),
+        };
+        self.probes += u32::from(matches!(stage, Stage::Probing));
+        (self.stage, self.wake_at) = (stage, now + wait);
+        action
+    }
+
+    /// `None` for a line that is none of its business, and may be a report.
+    pub fn on_line(&mut self, line: &str, now: Instant) -> Option<Action> {
+        let failed = ModemError::parse(line).is_some_and(|error| !error.ends_a_call());
+        let is_final = line == "OK" || failed;
+        let marker = MARKERS[self.marker];
+        match &mut self.stage {
+            Stage::Probing if is_final => Some(self.send_marker(now)),
+            Stage::Marking { answered: true, .. } if is_final => Some(Action::InStep),
+            Stage::Marking { refused, .. } if is_final => {
+                *refused = failed;
+                self.wake_at = now
+                    + if failed {
+                        REFUSED_MARKER_WAIT
+                    } else {
+                        MARKER_WAIT
+                    };
+                (now < self.give_up_at + PATIENCE)
+                    .then_some(Action::Wait)
+                    .or(Some(Action::GiveUp))
+            }
+            Stage::Marking { answered, .. } if fields::body(line, marker).is_some() => {
+                *answered = true;
+                Some(Action::Wait)
+            }
+            Stage::Marking { .. } if line.starts_with("AT") && line.contains(marker) => {
+                self.echoes = true;
+                Some(Action::Wait)
+            }
+            _ => (is_final || line.starts_with("AT")).then_some(Action::Wait),
+        }
+    }
+
+    fn send_marker(&mut self, now: Instant) -> Action {
+        self.marker = (self.marker + 1) % MARKERS.len();
+        if MARKERS[self.marker].eq_ignore_ascii_case(&self.stale_name) {
+            self.marker = (self.marker + 1) % MARKERS.len();
+        }
+        (self.stage, self.wake_at) = (
+            Stage::Marking {
+                answered: false,
+                refused: false,
+            },
+            now + MARKER_WAIT,
+        );
+        Action::Write(format!("AT{}?\r", MARKERS[self.marker]))
+    }
+}

@@ -1,0 +1,206 @@
+//! Signal strength: the standard queries and the shapes that vendors push.
+
+use std::ops::RangeInclusive;
+
+use super::fields::{self, Fields};
+use super::{Command, Reply, Request};
+
+/// Each figure is in tenths of a dBm or dB, and `None` where it is not known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Signal {
+    pub rssi: Option<i16>,
+    pub rsrp: Option<i16>,
+    pub rsrq: Option<i16>,
+    pub sinr: Option<i16>,
+    pub rscp: Option<i16>,
+    pub ecno: Option<i16>,
+}
+
+/// Field `index` as `base + step * n`, for `n` up to `top`.
+fn scaled(fields: &Fields<'_>, index: usize, top: i16, base: i16, step: i16) -> Option<i16> {
+    fields
+        .number(index)
+        .filter(|n| (0..=top).contains(n))
+        .map(|n: i16| base + step * n)
+}
+
+/// Field `index` as a figure in whole dB.
+fn direct(fields: &Fields<'_>, index: usize, range: RangeInclusive<i16>) -> Option<i16> {
+    fields
+        .number(index)
+        .filter(|n| range.contains(n))
+        .map(|n: i16| n * 10)
+}
+
+impl Signal {
+    /// RSSI, else RSRP, else RSCP.
+    pub fn dbm(&self) -> Option<i32> {
+        self.rssi
+            .or(self.rsrp)
+            .or(self.rscp)
+            .map(|tenths| i32::from(tenths) / 10)
+    }
+
+    /// RSRP counts one subcarrier, so it lies well below the RSSI of the same signal.
+    fn is_rsrp(&self) -> bool {
+        self.rssi.is_none() && self.rsrp.is_some()
+    }
+
+    pub fn percent(&self) -> u32 {
+        let (floor, ceiling) = if self.is_rsrp() {
+            (-140, -78)
+        } else {
+            (-113, -51)
+        };
+        self.dbm().map_or(0, |dbm| {
+            ((dbm.clamp(floor, ceiling) - floor) * 100 / (ceiling - floor)).unsigned_abs()
+        })
+    }
+
+    pub fn bars(&self) -> u32 {
+        let thresholds = if self.is_rsrp() {
+            [-128, -118, -108, -98]
+        } else {
+            [-107, -103, -97, -89]
+        };
+        self.dbm().map_or(0, |dbm| {
+            thresholds
+                .into_iter()
+                .map(|least| u32::from(dbm >= least))
+                .sum()
+        })
+    }
+
+    /// The known figures by name, in dBm or dB.
+    pub fn details(&self) -> impl Iterator<Item = (&'static str, f64)> + use<> {
+        [
+            ("rssi", self.rssi),
+            ("rsrp", self.rsrp),
+            ("rsrq", self.rsrq),
+            ("sinr", self.sinr),
+            ("rscp", self.rscp),
+            ("ecno", self.ecno),
+        ]
+        .into_iter()
+        .filter_map(|(name, tenths)| Some((name, f64::from(tenths?) / 10.0)))
+    }
+
+    pub(super) fn from_report(line: &str) -> Option<Self> {
+        let name = fields::name(line)?;
+        let fields = Fields::of(line, name)?;
+        match name {
+            "+CSQ" | "+CSQN" | "^RSSI" | "+XCSQ" => Self::from_csq(&fields, 0),
+            "+QIND" if fields.text(0) == "csq" => Self::from_csq(&fields, 1),
+            "+CESQ" => Some(Self::from_cesq(&fields)),
+            "^HCSQ" => Self::from_hcsq(&fields),
+            "+QCSQ" => Self::from_qcsq(&fields),
+            _ => None,
+        }
+    }
+
+    fn from_csq(fields: &Fields<'_>, index: usize) -> Option<Self> {
+        let rssi = match fields.number::<i16>(index)? {
+            level @ 0..=31 => Some(-1130 + 20 * level),
+            level @ 100..=191 => Some((level - 216) * 10),
+            _ => None,
+        };
+        Some(Self {
+            rssi,
+            ..Self::default()
+        })
+    }
+
+    fn from_cesq(fields: &Fields<'_>) -> Self {
+        Self {
+            rssi: scaled(fields, 0, 63, -1110, 10),
+            rscp: scaled(fields, 2, 96, -1210, 10),
+            ecno: scaled(fields, 3, 49, -245, 5),
+            rsrq: scaled(fields, 4, 34, -200, 5).or(scaled(fields, 6, 127, -435, 5)),
+            rsrp: scaled(fields, 5, 97, -1410, 10).or(scaled(fields, 7, 126, -1570, 10)),
+            sinr: scaled(fields, 8, 127, -235, 5),
+        }
+    }
+
+    fn from_hcsq(fields: &Fields<'_>) -> Option<Self> {
+        let plain = Self {
+            rssi: scaled(fields, 1, 96, -1210, 10),
+            ..Self::default()
+        };
+        match fields.text(0) {
+            "LTE" => Some(Self {
+                rsrp: scaled(fields, 2, 97, -1410, 10),
+                sinr: scaled(fields, 3, 251, -202, 2),
+                rsrq: scaled(fields, 4, 34, -200, 5),
+                ..plain
+            }),
+            "WCDMA" | "TD-SCDMA" => Some(Self {
+                rscp: scaled(fields, 2, 96, -1210, 10),
+                ecno: scaled(fields, 3, 65, -325, 5),
+                ..plain
+            }),
+            "GSM" | "NOSERVICE" => Some(plain),
+            _ => None,
+        }
+    }
+
+    fn from_qcsq(fields: &Fields<'_>) -> Option<Self> {
+        // Some firmware leaves the sign off the RSSI.
+        let rssi =
+            direct(fields, 1, -125..=-20).or(direct(fields, 1, 20..=125).map(|tenths| -tenths));
+        let plain = Self {
+            rssi,
+            ..Self::default()
+        };
+        match fields.text(0) {
+            "LTE" | "CAT-M1" | "eMTC" | "CAT-NB1" | "NBIoT" => Some(Self {
+                rsrp: direct(fields, 2, -141..=-40),
+                sinr: scaled(fields, 3, 250, -200, 2),
+                rsrq: direct(fields, 4, -34..=3),
+                ..plain
+            }),
+            "NR5G" => Some(Self {
+                rsrp: direct(fields, 1, -157..=-30),
+                rsrq: direct(fields, 3, -43..=20),
+                ..Self::default()
+            }),
+            "GSM" | "WCDMA" | "TDSCDMA" | "NOSERVICE" => Some(plain),
+            _ => None,
+        }
+    }
+}
+
+pub fn basic() -> Request<Signal> {
+    Command::new("AT+CSQ", Reply::Single("+CSQ"))
+        .parse(|response| Ok(Signal::from_csq(&response.last("+CSQ")?, 0).unwrap_or_default()))
+}
+
+pub fn extended() -> Request<Signal> {
+    Command::new("AT+CESQ", Reply::Single("+CESQ"))
+        .parse(|response| Ok(Signal::from_cesq(&response.last("+CESQ")?)))
+}
+
+pub(super) fn is_signal_indicator(name: &str) -> bool {
+    name.eq_ignore_ascii_case("signal") || name.eq_ignore_ascii_case("rssi")
+}
+
+/// The number by which `+CIEV` names the signal level, if the modem has one.
+pub fn find_indicator() -> Request<Option<u8>> {
+    Command::new("AT+CIND=?", Reply::Single("+CIND")).parse(|response| {
+        let body = response
+            .texts()
+            .filter_map(|line| fields::body(line, "+CIND"))
+            .next_back()
+            .unwrap_or_default();
+        let position = body
+            .split('"')
+            .skip(1)
+            .step_by(2)
+            .position(is_signal_indicator);
+        Ok(position.and_then(|position| u8::try_from(position + 1).ok()))
+    })
+}
+
+/// Alternatives: modems differ in the buffering modes they take.
+pub fn enable_indicators() -> [Request<()>; 3] {
+    [3, 1, 2].map(|mode| Command::new(format!("AT+CMER={mode},0,0,1"), Reply::None).done())
+}

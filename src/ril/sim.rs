@@ -1,0 +1,235 @@
+//! The SIM's lock: its state, the PIN commands and the retry counters.
+
+use std::fmt;
+
+use super::fields::{self, Fields};
+use super::profile::RetryQuery;
+use super::{Command, Refusal, Reply, Request, RilError};
+
+const PIN_SECONDS: u64 = 20;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum SimState {
+    #[default]
+    Unknown,
+    NotReady,
+    Absent,
+    Pin,
+    Puk,
+    NetworkLocked,
+    Failed,
+    Ready,
+}
+
+impl SimState {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Unknown => "unknown",
+            Self::NotReady => "not-ready",
+            Self::Absent => "absent",
+            Self::Pin => "pin",
+            Self::Puk => "puk",
+            Self::NetworkLocked => "network-locked",
+            Self::Failed => "failed",
+            Self::Ready => "ready",
+        }
+    }
+
+    /// Whether a card is there and answers.
+    pub fn is_readable(self) -> bool {
+        matches!(
+            self,
+            Self::Pin | Self::Puk | Self::NetworkLocked | Self::Ready
+        )
+    }
+
+    fn from_code(code: &str) -> Self {
+        match code.to_ascii_uppercase().as_str() {
+            // The second PIN guards only a few settings.
+            "READY" | "SIM PIN2" | "SIM PUK2" => Self::Ready,
+            "SIM PIN" => Self::Pin,
+            "SIM PUK" => Self::Puk,
+            "NOT INSERTED" | "SIM REMOVED" | "SIM NOT INSERTED" => Self::Absent,
+            "BLOCKED" | "SIM BLOCKED" => Self::Failed,
+            code if code.starts_with("PH-") || code.starts_with("PH_") => Self::NetworkLocked,
+            _ => Self::NotReady,
+        }
+    }
+
+    /// Modems state most of these as an error to the query.
+    pub fn from_error(error: &RilError) -> Option<Self> {
+        match error.refusal()? {
+            Refusal::NoSim => Some(Self::Absent),
+            Refusal::NeedsPin => Some(Self::Pin),
+            Refusal::NeedsPuk => Some(Self::Puk),
+            Refusal::SimFailure => Some(Self::Failed),
+            Refusal::NotYet => Some(Self::NotReady),
+            _ => None,
+        }
+    }
+}
+
+/// A PIN or PUK that is safe to put in a command, and that never prints.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Pin(String);
+
+impl Pin {
+    pub fn new(digits: &str) -> Result<Self, &'static str> {
+        Self::checked(digits, 4).ok_or("a PIN is 4 to 8 digits")
+    }
+
+    pub fn puk(digits: &str) -> Result<Self, &'static str> {
+        Self::checked(digits, 8).ok_or("a PUK is 8 digits")
+    }
+
+    fn checked(digits: &str, least: usize) -> Option<Self> {
+        let valid =
+            (least..=8).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
+        valid.then(|| Self(digits.to_owned()))
+    }
+
+    /// Tells most PINs apart, and is too short to give one back.
+    pub fn fingerprint(&self) -> u8 {
+        const PRIME: u32 = 251;
+        self.0.bytes().fold(1, |rest, digit| {
+            (rest * 10 + u32::from(digit - b'0')) % PRIME
+        }) as u8
+    }
+}
+
+impl fmt::Debug for Pin {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Pin(***)")
+    }
+}
+
+/// Tries left; `None` is not known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Retries {
+    pub pin: Option<u8>,
+    pub puk: Option<u8>,
+}
+
+impl Retries {
+    fn if_any(self) -> Result<Self, RilError> {
+        if self == Self::default() {
+            Err(RilError::Malformed("retry counters"))
+        } else {
+            Ok(self)
+        }
+    }
+}
+
+pub fn query() -> Request<SimState> {
+    let command = Command {
+        may_lack_final_code: true,
+        ..Command::new("AT+CPIN?", Reply::Single("+CPIN"))
+    };
+    command.parse(|response| Ok(SimState::from_code(response.last("+CPIN")?.text(0))))
+}
+
+fn with_pin(line: String) -> Request<()> {
+    Command::new(line, Reply::None)
+        .within(PIN_SECONDS)
+        .secret()
+        .done()
+}
+
+pub fn enter_pin(pin: &Pin) -> Request<()> {
+    with_pin(format!("AT+CPIN=\"{}\"", pin.0))
+}
+
+pub fn enter_puk(puk: &Pin, new_pin: &Pin) -> Request<()> {
+    with_pin(format!("AT+CPIN=\"{}\",\"{}\"", puk.0, new_pin.0))
+}
+
+pub fn change_pin(old: &Pin, new: &Pin) -> Request<()> {
+    with_pin(format!("AT+CPWD=\"SC\",\"{}\",\"{}\"", old.0, new.0))
+}
+
+pub fn set_pin_enabled(enabled: bool, pin: &Pin) -> Request<()> {
+    with_pin(format!(
+        "AT+CLCK=\"SC\",{},\"{}\"",
+        u8::from(enabled),
+        pin.0
+    ))
+}
+
+pub fn pin_enabled() -> Request<bool> {
+    Command::new("AT+CLCK=\"SC\",2", Reply::Single("+CLCK"))
+        .parse(|response| Ok(response.last("+CLCK")?.number::<u8>(0) == Some(1)))
+}
+
+/// Alternatives: the vendor's command, the standard one, and asking the card itself.
+pub fn retries(vendor: Option<&RetryQuery>, state: SimState) -> Vec<Request<Retries>> {
+    let standard = Command::new("AT+CPINR", Reply::Multi("+CPINR")).parse(|response| {
+        let left = |code| {
+            response
+                .all("+CPINR")
+                .find(|fields| fields.text(0) == code)
+                .and_then(|fields| fields.number(1))
+        };
+        Retries {
+            pin: left("SIM PIN"),
+            puk: left("SIM PUK"),
+        }
+        .if_any()
+    });
+    // VERIFY or UNBLOCK with no code spends no try, and answers 63Cx with x tries left.
+    let instruction = if state == SimState::Puk { "2C" } else { "20" };
+    let card = Command::new(
+        format!("AT+CSIM=10,\"00{instruction}000100\""),
+        Reply::Single("+CSIM"),
+    )
+    .parse(move |response| {
+        let status = response
+            .last("+CSIM")?
+            .hex(1)
+            .filter(|status| status >> 4 == 0x63C);
+        counting_current(state, status.map(|status| (status & 0xF) as u8)).if_any()
+    });
+    vendor
+        .map(|query| vendor_retries(query, state))
+        .into_iter()
+        .chain([standard, card])
+        .collect()
+}
+
+fn counting_current(state: SimState, left: Option<u8>) -> Retries {
+    if state == SimState::Puk {
+        Retries {
+            pin: Some(0),
+            puk: left,
+        }
+    } else {
+        Retries {
+            pin: left,
+            puk: None,
+        }
+    }
+}
+
+fn vendor_retries(query: &RetryQuery, state: SimState) -> Request<Retries> {
+    let query = query.clone();
+    query.command.command().parse(move |response| {
+        let mut lines = response
+            .texts()
+            .filter_map(|line| Fields::of(line, fields::name(line)?));
+        let fields = lines.find(|fields| {
+            query
+                .first_field
+                .as_ref()
+                .is_none_or(|first| fields.text(0) == first)
+        });
+        let fields = fields.ok_or(RilError::Malformed("retry counters"))?;
+        let field = |index: Option<usize>| fields.number(index?);
+        match query.current {
+            Some(_) => counting_current(state, field(query.current)),
+            None => Retries {
+                pin: field(query.pin),
+                puk: field(query.puk),
+            },
+        }
+        .if_any()
+    })
+}

@@ -1,0 +1,191 @@
+//! A serial port or a WWAN character device, opened exclusively and used without blocking.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
+use rustix::termios::{self, QueueSelector};
+use serialport::{SerialPort, TTYPort};
+use tokio::io::unix::AsyncFd;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use super::{FlowControl, Port, PortError};
+
+/// The device numbers of `/dev/pts/*`.
+const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
+
+pub struct Tty {
+    /// A descriptor of its own, because `serialport` makes its one blocking.
+    io: AsyncFd<OwnedFd>,
+    /// Holds the exclusive lock and the modem lines. A WWAN device is no tty, and has none.
+    serial: Option<TTYPort>,
+    dtr_raised: bool,
+}
+
+impl Tty {
+    pub async fn open(
+        path: &Path,
+        baud: u32,
+        flow_control: FlowControl,
+    ) -> Result<Self, PortError> {
+        // Opening a USB port waits for the device, which must not stall other modems.
+        let path = path.to_owned();
+        let opening = tokio::task::spawn_blocking(move || open_blocking(&path, baud, flow_control));
+        let (file, serial) = opening
+            .await
+            .map_err(|error| PortError::Other(error.to_string()))??;
+        Ok(Self {
+            io: crate::async_fd::register(file)?,
+            serial,
+            dtr_raised: true,
+        })
+    }
+}
+
+fn open_blocking(
+    path: &Path,
+    baud: u32,
+    flow_control: FlowControl,
+) -> Result<(File, Option<TTYPort>), PortError> {
+    let metadata = fs::metadata(path)?;
+    if !metadata.file_type().is_char_device() {
+        return Err(PortError::Other("it is not a serial device".into()));
+    }
+    // Root passes TIOCEXCL, and not every program locks. Whoever serves a pty keeps it open too.
+    let is_pty = PTY_MAJORS.contains(&rustix::fs::major(metadata.rdev()));
+    if let Some(holder) = (!is_pty).then(|| holder_of(path)).flatten() {
+        return Err(PortError::InUse(holder));
+    }
+    let in_use = || PortError::InUse("another process".into());
+    let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let file = File::from(match rustix::fs::open(path, flags, Mode::empty()) {
+        Err(Errno::BUSY) => return Err(in_use()),
+        other => other.map_err(io::Error::from)?,
+    });
+    file.try_lock().map_err(|_| in_use())?;
+    if !is_pty && is_wwan(metadata.rdev()) {
+        return Ok((file, None));
+    }
+    if !termios::isatty(&file) {
+        return Err(PortError::Other("it is not a serial device".into()));
+    }
+    file.unlock()?;
+    let flow_control = match flow_control {
+        FlowControl::None => serialport::FlowControl::None,
+        FlowControl::Hardware => serialport::FlowControl::Hardware,
+        FlowControl::Software => serialport::FlowControl::Software,
+    };
+    let builder = serialport::new(path.to_string_lossy(), baud)
+        .flow_control(flow_control)
+        .exclusive(true);
+    let serial = builder
+        .open_native()
+        .map_err(|error| PortError::Other(error.to_string()))?;
+    Ok((file, Some(serial)))
+}
+
+fn is_wwan(device: u64) -> bool {
+    let subsystem = format!(
+        "/sys/dev/char/{}:{}/subsystem",
+        rustix::fs::major(device),
+        rustix::fs::minor(device)
+    );
+    fs::read_link(subsystem).is_ok_and(|target| target.ends_with("wwan"))
+}
+
+/// Another process that has the device open, as far as `/proc` shows.
+fn holder_of(path: &Path) -> Option<String> {
+    let device = fs::canonicalize(path).ok()?;
+    fs::read_dir("/proc").ok()?.flatten().find_map(|process| {
+        let pid: u32 = process
+            .file_name()
+            .to_str()?
+            .parse()
+            .ok()
+            .filter(|&pid| pid != std::process::id())?;
+        let mut descriptors = fs::read_dir(process.path().join("fd")).ok()?.flatten();
+        descriptors.find(|descriptor| {
+            fs::read_link(descriptor.path()).is_ok_and(|target| target == device)
+        })?;
+        let name = fs::read_to_string(process.path().join("comm")).unwrap_or_default();
+        Some(format!(
+            "{} (process {pid})",
+            super::charset::printable(&name)
+        ))
+    })
+}
+
+impl Drop for Tty {
+    fn drop(&mut self) {
+        // Closing waits for unsent bytes, for 30 s if flow control holds them.
+        if self
+            .serial
+            .as_ref()
+            .is_some_and(|serial| serial.bytes_to_write().is_ok_and(|unsent| unsent > 0))
+        {
+            let _ = termios::tcflush(self.io.get_ref(), QueueSelector::OFlush);
+        }
+    }
+}
+
+impl Port for Tty {
+    fn set_dtr(&mut self, raised: bool) {
+        if let (Some(serial), true) = (&mut self.serial, self.dtr_raised != raised) {
+            // Ptys and some USB ports have no such line.
+            let _ = serial.write_data_terminal_ready(raised);
+        }
+        self.dtr_raised = raised;
+    }
+}
+
+impl AsyncRead for Tty {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        loop {
+            let mut ready = ready!(self.io.poll_read_ready(context))?;
+            let read = |file: &AsyncFd<OwnedFd>| match rustix::io::read(
+                file,
+                buffer.initialize_unfilled(),
+            ) {
+                // How a tty says that its other end is gone.
+                Err(Errno::IO) => Ok(0),
+                other => Ok(other?),
+            };
+            if let Ok(result) = ready.try_io(read) {
+                return Poll::Ready(result.map(|count| buffer.advance(count)));
+            }
+        }
+    }
+}
+
+impl AsyncWrite for Tty {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        loop {
+            let mut ready = ready!(self.io.poll_write_ready(context))?;
+            if let Ok(result) = ready.try_io(|file| Ok(rustix::io::write(file, bytes)?)) {
+                return Poll::Ready(result);
+            }
+        }
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}
