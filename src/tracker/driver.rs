@@ -1,0 +1,230 @@
+//! The one task that owns a modem's port: it opens it, runs the plan, and never gives up.
+
+use std::pin::Pin;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until};
+
+use super::agenda::back_off;
+use super::plan::{Closing, Plan, Step, plan};
+use super::state::{Link, State};
+use super::steps::{self, Given, Outcome};
+use super::{Modem, ModemStatus};
+use crate::ril::{Channel, ChannelError, ChannelEvent, PortError, power};
+
+const FIRST_REOPEN: Duration = Duration::from_millis(100);
+const LONGEST_REOPEN: Duration = Duration::from_secs(2);
+/// A modem that has accepted a reset goes on answering for a moment.
+const RESTART_TIME: Duration = Duration::from_secs(1);
+
+enum End {
+    NotOpened(PortError),
+    Channel(ChannelError),
+    Closed(Closing),
+}
+
+struct UnderWay<'a> {
+    step: Step,
+    interruptions: u64,
+    outcome: Pin<Box<dyn Future<Output = Outcome> + Send + 'a>>,
+}
+
+pub async fn run(modem: Modem) {
+    let port = &modem.spec().port;
+    let mut failures = 0_u32;
+    loop {
+        let end = match port.open().await {
+            Ok(opened) => serve(&modem, Channel::new(opened, modem.ril().clone())).await,
+            Err(error) => End::NotOpened(error),
+        };
+        failures = if modem.read(|state| state.link == Link::Up && state.settled) {
+            1
+        } else {
+            failures.saturating_add(1)
+        };
+        let mut pause = back_off(FIRST_REOPEN, failures, LONGEST_REOPEN);
+        let reason = match &end {
+            End::Closed(Closing::Lend) => {
+                lend(&modem).await;
+                continue;
+            }
+            End::Closed(Closing::Restarting) => {
+                pause = RESTART_TIME;
+                "the modem is restarting".to_owned()
+            }
+            End::Closed(Closing::Stuck) => {
+                format!("{} does not answer basic commands", port.address)
+            }
+            End::Channel(error) => format!("{} {error}", port.address),
+            End::NotOpened(error) => format!("{} {error}", port.address),
+        };
+        modem.ril().close(&reason);
+        modem.change(|state, _| {
+            state.link = Link::Down {
+                reason,
+                port_missing: matches!(end, End::NotOpened(PortError::Missing)),
+            };
+            (state.restarting, state.loan_wanted) = (false, false);
+            state.forget();
+        });
+        // A wish or a resume is a reason to try at once, unless the modem needs the time.
+        let wake_at = Instant::now() + pause;
+        tokio::select! {
+            () = sleep_until(wake_at) => {}
+            () = modem.nudged(), if pause != RESTART_TIME => sleep_until(wake_at.min(Instant::now() + FIRST_REOPEN)).await,
+        }
+    }
+}
+
+/// Runs the plan on an open port until it has to be closed.
+async fn serve(modem: &Modem, mut channel: Channel) -> End {
+    let mut under_way: Option<UnderWay<'_>> = None;
+    let end = loop {
+        let wake_at = match modem.change(|state, now| proceed(modem, state, &mut under_way, now)) {
+            Ok(wake_at) => wake_at,
+            Err(closing) => break End::Closed(closing),
+        };
+        // In this order, a reply is learned before any report that came after it, and a changed
+        // wish withdraws a step before the channel can write it.
+        tokio::select! {
+            biased;
+            (step, outcome) = finish(&mut under_way) => modem.change(|state, now| state.on_outcome(step, outcome, now)),
+            () = modem.nudged() => {}
+            event = channel.next() => match event {
+                Ok(ChannelEvent::Completed) => {}
+                Ok(ChannelEvent::InStep) => modem.change(State::on_in_step),
+                Ok(ChannelEvent::Report(report)) => modem.change(|state, now| state.on_report(report, now)),
+                Err(error) => break End::Channel(error),
+            },
+            () = sleep_until_if(wake_at) => {}
+        }
+    };
+    if matches!(
+        end,
+        End::Channel(ChannelError::Mute) | End::Closed(Closing::Stuck)
+    ) && modem.change(escalate)
+    {
+        tracing::warn!("resetting the modem, because reopening its port has not helped");
+        channel.write_blindly(&power::reset(&modem.profile())).await;
+        return End::Closed(Closing::Restarting);
+    }
+    end
+}
+
+/// Counts a reopening, and says whether it is time for a reset instead.
+fn escalate(state: &mut State, now: Instant) -> bool {
+    state.recovery.reopening();
+    let reset = state.recovery.wants_reset()
+        && state.recovery.may_reset(now)
+        && state.wishes.desired() == Some(true);
+    if reset {
+        state.recovery.resetting(now);
+    }
+    reset
+}
+
+/// Starts the step that the plan names. Returns when to plan again.
+fn proceed<'a>(
+    modem: &'a Modem,
+    state: &mut State,
+    under_way: &mut Option<UnderWay<'a>>,
+    now: Instant,
+) -> Result<Option<Instant>, Closing> {
+    // A switch has to be seen through, or its refusal would never be learned.
+    let pointless = |current: &mut UnderWay<'_>| {
+        matches!(current.step, Step::Chore(_)) && current.interruptions != state.interruptions
+    };
+    if let Some(abandoned) = under_way.take_if(pointless) {
+        state.on_abandoned(abandoned.step, now);
+    }
+    match plan(state, under_way.as_ref().map(|current| current.step), now) {
+        Plan::Close(closing) => Err(closing),
+        Plan::Wait(wake_at) => {
+            if under_way.is_none() {
+                state.on_idle();
+            }
+            Ok(wake_at)
+        }
+        Plan::Take(step) => {
+            if let Some(abandoned) = under_way.take() {
+                state.on_abandoned(abandoned.step, now);
+            }
+            state.on_start(step, now);
+            let outcome = Box::pin(steps::take(modem, step, Given::from(state)));
+            *under_way = Some(UnderWay {
+                step,
+                interruptions: state.interruptions,
+                outcome,
+            });
+            Ok(None)
+        }
+    }
+}
+
+async fn finish(under_way: &mut Option<UnderWay<'_>>) -> (Step, Outcome) {
+    let Some(current) = under_way else {
+        return std::future::pending().await;
+    };
+    let finished = (current.step, (&mut current.outcome).await);
+    *under_way = None;
+    finished
+}
+
+async fn sleep_until_if(at: Option<Instant>) {
+    match at {
+        Some(at) => sleep_until(at).await,
+        None => std::future::pending().await,
+    }
+}
+
+/// Leaves the port alone until the loan ends, or radio-off has waited long enough for it.
+async fn lend(modem: &Modem) {
+    modem
+        .ril()
+        .close("its only port carries the data connection");
+    modem.change(|state, _| state.link = Link::Lent);
+    while let (true, deadline) =
+        modem.read(|state| (state.loan_wanted, state.power.teardown_deadline()))
+    {
+        tokio::select! {
+            () = modem.nudged() => {}
+            () = sleep_until_if(deadline) => modem.change(|state, _| state.loan_wanted = false),
+        }
+    }
+}
+
+/// Logs each change of state that an administrator would look for.
+pub async fn log_changes(modem: Modem) {
+    let mut changes = modem.watch();
+    let mut old = ModemStatus {
+        error: "starting".into(),
+        ..ModemStatus::default()
+    };
+    loop {
+        let new = changes.next().await;
+        // Clients hear first.
+        tokio::task::yield_now().await;
+        if new.radio != old.radio {
+            tracing::info!(
+                radio = new.radio.as_str(),
+                "the radio is {}",
+                new.radio.as_str()
+            );
+        }
+        if new.sim.state != old.sim.state {
+            tracing::info!(
+                sim = new.sim.state.as_str(),
+                "the SIM state is {}",
+                new.sim.state.as_str()
+            );
+        }
+        if new.service.registration != old.service.registration {
+            let registration = new.service.registration.as_str();
+            tracing::info!(registration, "the registration is {registration}");
+        }
+        if new.error != old.error && !new.error.is_empty() {
+            tracing::warn!("{}", new.error);
+        }
+        old = new;
+    }
+}

@@ -1,0 +1,432 @@
+//! Folds reports and the outcomes of steps into the state, and schedules what follows from them.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::SimStatus;
+use super::agenda::{Chore, back_off};
+use super::plan::Step;
+use super::state::{Link, State};
+use super::steps::{Finding, Outcome, is_unsupported};
+use crate::ril::operator::Operator;
+use crate::ril::power::Power;
+use crate::ril::registration::RegistrationReport;
+use crate::ril::signal::Signal;
+use crate::ril::sim::{Retries, SimState};
+use crate::ril::{Indicator, Refusal, Report, RilError};
+
+const FIRST_RETRY: Duration = Duration::from_millis(500);
+const LONGEST_RETRY: Duration = Duration::from_secs(10);
+/// Tries at a chore that is refused with no hint of "not yet".
+const TRIES: u32 = 2;
+/// Time for the other domains to report a change by themselves.
+const REPORT_SPREAD: Duration = Duration::from_secs(1);
+const FIRST_SIM_POLL: Duration = Duration::from_millis(250);
+const STARTING_SIM_POLL: Duration = Duration::from_secs(2);
+/// After this many polls a card is not about to start, and is polled ever more slowly.
+const STARTING_SIM_POLLS: u32 = 30;
+/// A card that is starting can look like a broken one.
+const POLLS_BEFORE_FAILED: u32 = 4;
+const FIRST_SELECTION_RETRY: Duration = Duration::from_secs(30);
+const LONGEST_SELECTION_RETRY: Duration = Duration::from_secs(15 * 60);
+
+impl State {
+    pub fn on_in_step(&mut self, now: Instant) {
+        match std::mem::replace(&mut self.link, Link::Up) {
+            // The silence may have been a restart, and reports may have been lost in it.
+            Link::Up if self.settled => self.recheck(now),
+            Link::Up => self
+                .agenda
+                .schedule_all([Chore::ReadPower, Chore::CheckSettings], now),
+            Link::Down { .. } | Link::Lent => self.set_up(now),
+        }
+    }
+
+    pub fn on_report(&mut self, report: Report, now: Instant) {
+        if self.link != Link::Up {
+            return;
+        }
+        match report {
+            Report::Registration(report) => self.on_registration(report, now),
+            Report::Signal(signal) if self.power.is_on() => {
+                self.stop_polling_signal(now);
+                // An RSSI alone that has not moved leaves the finer figures standing.
+                if signal
+                    != (Signal {
+                        rssi: self.facts.signal.rssi,
+                        ..Signal::default()
+                    })
+                    || signal.rssi.is_none()
+                {
+                    self.facts.signal = signal;
+                }
+            }
+            Report::Signal(signal) if signal.dbm().is_some() && self.power.is_off() => {
+                self.agenda.hint(Chore::ReadPower, now)
+            }
+            Report::Signal(_) => {}
+            Report::Indicator(Indicator::Numbered(number))
+                if self.facts.signal_indicator != Some(number) => {}
+            Report::Indicator(_) => {
+                self.stop_polling_signal(now);
+                self.agenda.hint(Chore::ReadSignal, now);
+            }
+            Report::SimMayHaveChanged => {
+                self.hint_all([Chore::ReadSim, Chore::ReadIccid], now);
+                if self.power.is_off() {
+                    self.agenda.hint(Chore::ReadPower, now);
+                }
+            }
+            Report::MayHaveRestarted => self.hint_all(
+                [Chore::ReadPower, Chore::CheckSettings, Chore::ReadSim],
+                now,
+            ),
+            Report::Restarted => self.on_restart(now),
+        }
+    }
+
+    fn hint_all<const N: usize>(&mut self, chores: [Chore; N], now: Instant) {
+        chores
+            .into_iter()
+            .for_each(|chore| self.agenda.hint(chore, now));
+    }
+
+    fn stop_polling_signal(&mut self, now: Instant) {
+        if !std::mem::replace(&mut self.facts.pushes_signal, true)
+            && !self.agenda.is_due(Chore::ReadSignal, now)
+        {
+            self.agenda.cancel(Chore::ReadSignal);
+        }
+    }
+
+    fn on_restart(&mut self, now: Instant) {
+        self.forget();
+        self.set_up(now);
+    }
+
+    fn on_registration(&mut self, report: RegistrationReport, now: Instant) {
+        if self.power.is_off() {
+            if report.registration.is_registered() {
+                self.agenda.hint(Chore::ReadPower, now);
+                return;
+            }
+            self.facts.domains.record(report);
+            return self.facts.domains.radio_went_off();
+        }
+        let before = self.facts.domains.registration();
+        let earlier = self.facts.domains.record(report);
+        let after = self.facts.domains.registration();
+        self.agenda.cancel(Chore::ReadRegistration(report.domain));
+        if earlier.is_some_and(|earlier| earlier.registration != report.registration) {
+            for domain in self.facts.domains.disagreeing(report.registration) {
+                self.agenda
+                    .schedule(Chore::ReadRegistration(domain), now + REPORT_SPREAD);
+            }
+        }
+        let area = |report: RegistrationReport| report.cell.map(|cell| cell.area);
+        if after != before {
+            self.facts.domains.operator = Operator::default();
+            self.hint_all([Chore::ReadOperator, Chore::ReadSignal], now);
+            if self.settled && before.is_registered() != after.is_registered() {
+                // A card pulled or swapped, or a radio switched, may show in no other way.
+                let suspects = if after.is_registered() {
+                    [Chore::ReadSim, Chore::ReadIccid]
+                } else {
+                    [Chore::ReadSim, Chore::ReadPower]
+                };
+                self.hint_all(suspects, now);
+            }
+        } else if earlier
+            .and_then(area)
+            .zip(area(report))
+            .is_some_and(|(old, new)| old != new)
+        {
+            self.agenda.hint(Chore::ReadOperator, now);
+        }
+    }
+
+    pub fn on_start(&mut self, step: Step, now: Instant) {
+        match step {
+            Step::Switch(switch) => {
+                self.power.start(switch);
+                self.agenda.schedule(Chore::ReadPower, now);
+            }
+            Step::Chore(chore) => self.agenda.start(chore, now),
+            Step::Reset => self.recovery.resetting(now),
+        }
+        // Selecting a network can take minutes, which features need not wait for.
+        if step == Step::Chore(Chore::SelectNetwork) {
+            self.on_idle();
+        }
+    }
+
+    pub fn on_abandoned(&mut self, step: Step, now: Instant) {
+        if let Step::Chore(chore) = step {
+            self.agenda.schedule(chore, now);
+        }
+    }
+
+    /// Nothing more is due for now.
+    pub fn on_idle(&mut self) {
+        if !self.settled && self.link == Link::Up && self.power.known.is_some() {
+            self.settled = true;
+            self.epoch += 1;
+        }
+    }
+
+    pub fn on_outcome(&mut self, step: Step, outcome: Outcome, now: Instant) {
+        match (step, outcome) {
+            (Step::Switch(_), Ok(_)) => {}
+            (Step::Switch(_), Err(error)) => self.power.refused(&error, &self.profile, now),
+            (Step::Reset, outcome) => {
+                self.restarting = !outcome.is_err_and(|error| is_unsupported(&error))
+            }
+            (Step::Chore(chore), Ok(finding)) => {
+                self.agenda.forget_failures(chore);
+                self.on_finding(chore, finding, now);
+            }
+            (Step::Chore(chore), Err(error)) => self.on_failure(chore, &error, now),
+        }
+        // What the modem does not push is polled, whatever came of the last try.
+        let polled = match step {
+            Step::Chore(Chore::ReadSignal) if !self.facts.pushes_signal => Some(Chore::ReadSignal),
+            Step::Chore(Chore::ReadRegistration(domain) | Chore::EnableRegistration(domain))
+                if self.facts.domains.is_silent(domain) =>
+            {
+                Some(Chore::ReadRegistration(domain))
+            }
+            _ => None,
+        };
+        self.agenda
+            .schedule_all(polled, now + self.polling.signal_seconds.0);
+    }
+
+    fn on_finding(&mut self, chore: Chore, finding: Finding, now: Instant) {
+        let sim = &mut self.facts.sim;
+        match finding {
+            Finding::Done if chore == Chore::Health => self.on_health_check(now),
+            Finding::Done => self.facts.error_codes_enabled |= chore == Chore::EnableErrorCodes,
+            Finding::Power(power) => self.on_power(power, now),
+            Finding::SettingsKept(true) => self.checks += 1,
+            Finding::SettingsKept(false) => self.on_restart(now),
+            Finding::Sim(state) => self.on_sim(state, now),
+            Finding::ReportMode(domain, mode) => self.facts.domains.set_mode(domain, mode),
+            Finding::Signal {
+                signal,
+                lacks_extended,
+            } => (self.facts.signal, self.facts.lacks_extended_signal) = (signal, lacks_extended),
+            Finding::Charset(charset) => self.facts.charset = charset,
+            // A change of registration meanwhile has scheduled another reading.
+            Finding::Operator(_) if self.agenda.is_scheduled(Chore::ReadOperator) => {}
+            Finding::Operator(operator) => self.facts.domains.operator = operator,
+            Finding::Model {
+                manufacturer,
+                model,
+                revision,
+                profile,
+            } => {
+                (
+                    self.hardware.manufacturer,
+                    self.hardware.model,
+                    self.hardware.revision,
+                ) = (manufacturer, model, revision);
+                if profile.name != self.profile.name {
+                    self.agenda
+                        .schedule_all([Chore::VendorSetup, Chore::ReadPower], now);
+                }
+                self.profile = profile;
+            }
+            Finding::SignalIndicator(number) => self.facts.signal_indicator = number,
+            Finding::Imei(imei) => self.hardware.imei = imei,
+            Finding::Iccid(iccid) if sim.iccid.is_empty() || sim.iccid == iccid => {
+                sim.iccid = iccid
+            }
+            Finding::Iccid(_) => {
+                self.on_sim(SimState::NotReady, now);
+                self.agenda.schedule(Chore::ReadSim, now);
+            }
+            Finding::Retries(retries) => sim.retries = retries,
+            Finding::PinEnabled(enabled) => sim.pin_enabled = enabled,
+            Finding::Subscriber {
+                imsi,
+                operator_code,
+                operator_name,
+                number,
+            } => {
+                (sim.imsi, sim.operator_code, sim.operator_name, sim.number) =
+                    (imsi, operator_code, operator_name, number);
+            }
+            Finding::StoredPin(error) => {
+                self.facts.pin_error = error;
+                self.agenda
+                    .schedule_all([Chore::ReadSim, Chore::ReadRetries], now);
+            }
+            Finding::NetworkSelected { changed } => {
+                self.facts.selection_error = None;
+                if changed {
+                    self.read_registrations(now);
+                    self.agenda.schedule(Chore::ReadOperator, now);
+                }
+            }
+        }
+    }
+
+    fn on_failure(&mut self, chore: Chore, error: &RilError, now: Instant) {
+        if matches!(error, RilError::Aborted | RilError::QueueFull) {
+            return self.agenda.schedule(chore, now + FIRST_RETRY);
+        }
+        let failures = self.agenda.count_failure(chore);
+        let retry_at = now + back_off(FIRST_RETRY, failures, LONGEST_RETRY);
+        let worth_retrying = match error.refusal() {
+            Some(Refusal::NotYet) => true,
+            Some(Refusal::Unsupported) => false,
+            _ => failures < TRIES,
+        };
+        match chore {
+            Chore::ReadPower if is_unsupported(error) && failures > TRIES => {
+                let assumed = self.power.assume(&self.profile);
+                return self.on_power(assumed, now);
+            }
+            Chore::ReadPower => {
+                if matches!(error, RilError::Timeout(_)) {
+                    self.recovery.timed_out();
+                }
+                return self.agenda.schedule(chore, retry_at);
+            }
+            Chore::ReadSim if is_unsupported(error) => return self.on_sim(SimState::NotReady, now),
+            Chore::ReadSim => return self.agenda.schedule(chore, retry_at),
+            Chore::SelectNetwork => {
+                self.facts.selection_error =
+                    Some(format!("cannot register on the chosen network: {error}"));
+                return self.agenda.schedule(
+                    chore,
+                    now + back_off(FIRST_SELECTION_RETRY, failures, LONGEST_SELECTION_RETRY),
+                );
+            }
+            Chore::ReadRegistration(domain) if is_unsupported(error) || !worth_retrying => {
+                self.facts.domains.refused(domain)
+            }
+            Chore::ReadRetries => self.facts.sim.retries = Retries::default(),
+            Chore::ReadSignal => self.facts.signal = Signal::default(),
+            _ => {}
+        }
+        if worth_retrying {
+            self.agenda.schedule(chore, retry_at);
+        }
+    }
+
+    /// Two commands on a registered modem; more only where something may be amiss.
+    fn on_health_check(&mut self, now: Instant) {
+        self.agenda
+            .schedule(Chore::Health, now + self.polling.health_seconds.0);
+        self.agenda
+            .schedule_all([Chore::ReadPower, Chore::CheckSettings], now);
+        if !self.is_registered() {
+            self.agenda
+                .schedule_all([Chore::ReadSim, Chore::ReadIccid], now);
+            self.read_registrations(now);
+        } else if self.facts.domains.operator.code.is_none()
+            && self.facts.domains.operator.name.is_empty()
+        {
+            self.agenda.schedule(Chore::ReadOperator, now);
+        }
+    }
+
+    fn on_power(&mut self, power: Power, now: Instant) {
+        self.recovery.answered();
+        let before = self.power.known;
+        if let Some(again) = self.power.read(power, &self.profile, now) {
+            return self.agenda.schedule(Chore::ReadPower, again);
+        }
+        if before == Some(power) {
+            return;
+        }
+        if before.is_some() {
+            // Nobody asked for this, so it may have been a restart.
+            self.agenda.schedule(Chore::CheckSettings, now);
+        }
+        self.agenda.schedule(Chore::ReadSim, now);
+        if power == Power::On {
+            self.facts.lacks_extended_signal = false;
+            self.agenda.schedule(Chore::ReadSignal, now);
+            self.on_more_possible(now);
+        } else if power.is_off() {
+            self.facts.domains.radio_went_off();
+            (self.facts.signal, self.facts.selection_error) = (Signal::default(), None);
+        }
+        if power == Power::Minimum {
+            self.on_sim(SimState::NotReady, now);
+        }
+    }
+
+    /// The radio or the SIM has come up.
+    fn on_more_possible(&mut self, now: Instant) {
+        self.settled = false;
+        self.agenda.retry_failed(now);
+        self.agenda.schedule(Chore::SelectNetwork, now);
+        self.read_registrations(now);
+    }
+
+    pub fn on_sim(&mut self, found: SimState, now: Instant) {
+        let facts = &mut self.facts;
+        facts.sim_polls = if found.is_readable() {
+            0
+        } else {
+            facts.sim_polls.saturating_add(1)
+        };
+        let state = if found == SimState::Failed && facts.sim_polls < POLLS_BEFORE_FAILED {
+            SimState::NotReady
+        } else {
+            found
+        };
+        if !state.is_readable() {
+            let starting = state == SimState::NotReady && facts.sim_polls < STARTING_SIM_POLLS;
+            let slowest = if starting {
+                STARTING_SIM_POLL
+            } else {
+                self.polling.health_seconds.0
+            };
+            self.agenda.schedule(
+                Chore::ReadSim,
+                now + back_off(FIRST_SIM_POLL, facts.sim_polls, slowest),
+            );
+        }
+        if state == facts.sim.state {
+            return;
+        }
+        facts.pin_error = None;
+        let iccid = if state.is_readable() {
+            std::mem::take(&mut facts.sim.iccid)
+        } else {
+            String::new()
+        };
+        let was_locked = matches!(facts.sim.state, SimState::Pin | SimState::Puk);
+        let pin_enabled = matches!(state, SimState::Pin | SimState::Puk)
+            || (was_locked && state == SimState::Ready);
+        facts.sim = SimStatus {
+            state,
+            iccid,
+            pin_enabled,
+            ..SimStatus::default()
+        };
+        self.agenda.schedule_all(
+            [
+                Chore::ReadIccid,
+                Chore::ReadRetries,
+                Chore::ReadPinEnabled,
+                Chore::ReadSubscriber,
+            ],
+            now,
+        );
+        self.read_registrations(now);
+        match state {
+            SimState::Ready => self.on_more_possible(now),
+            SimState::Pin => {
+                self.settled = false;
+                self.agenda.schedule(Chore::EnterStoredPin, now);
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! What clients ask of a modem: power, the SIM's lock, networks and raw commands.
+
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::agenda::Chore;
+use super::state::Selection;
+use super::steps::first_that_works;
+use super::{Modem, ModemStatus, RadioState, stored_pin};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ril::operator::{self, FoundNetwork, OperatorCode};
+use crate::ril::registration::Cell;
+use crate::ril::setup::{self, CommandLine};
+use crate::ril::sim::{self, Pin, SimState};
+use crate::ril::{Refusal, Request, RilError, power};
+
+const MAX_COMMAND_SECONDS: u32 = 600;
+const DEFAULT_COMMAND_SECONDS: u32 = 10;
+/// How long a call waits for its effect to show, well within a D-Bus client's usual 25 s.
+const SETTLE_TIME: Duration = Duration::from_secs(15);
+
+fn invalid(cause: impl Into<String>) -> Error {
+    ErrorKind::InvalidArgument.because(cause)
+}
+
+impl Modem {
+    /// The status once `done` holds, or as it is when that takes too long.
+    async fn settle(&self, done: impl Fn(&ModemStatus) -> bool) -> ModemStatus {
+        timeout(SETTLE_TIME, self.watch().until(done))
+            .await
+            .unwrap_or_else(|_| self.status())
+    }
+
+    /// The status once set-up has read all it can.
+    pub async fn settled_status(&self) -> Result<ModemStatus> {
+        let status = self
+            .settle(|status| {
+                status.settled || status.stale || status.radio == RadioState::Unavailable
+            })
+            .await;
+        status.require_modem().map(|()| status)
+    }
+
+    pub async fn set_power(&self, on: bool) -> Result<()> {
+        self.store().set_wish(&self.wish_key("power"), &on).await?;
+        // Writes end in order, but their callers may resume out of it: the store has the last word.
+        self.update(|state, _| state.wishes.own = self.store().wish(&self.wish_key("power")));
+        Ok(())
+    }
+
+    pub async fn reset(&self) -> Result<()> {
+        let before = self.status();
+        match self.ril().call(power::reset(&self.profile()).done()).await {
+            Err(RilError::RadioForbidden) => {
+                let refusal = before.permission.refusal();
+                return Err(refusal
+                    .kind
+                    .because(format!("{refusal}, and a reset would turn the radio on")));
+            }
+            // Some modems go down before they answer.
+            Ok(()) | Err(RilError::Lost(_)) => {
+                self.update(|state, _| state.restarting = state.link == super::state::Link::Up)
+            }
+            Err(error) => return Err(error.into()),
+        }
+        tokio::select! {
+            _ = self.settle(|status| status.settled && status.epoch > before.epoch) => {}
+            () = self.removed() => {}
+        }
+        Ok(())
+    }
+
+    pub async fn command(&self, line: &str, seconds: u32) -> Result<Vec<String>> {
+        let line = CommandLine::try_from(line.to_owned()).map_err(invalid)?;
+        if seconds > MAX_COMMAND_SECONDS {
+            return Err(invalid(format!(
+                "a command may take at most {MAX_COMMAND_SECONDS} seconds"
+            )));
+        }
+        let seconds = if seconds == 0 {
+            DEFAULT_COMMAND_SECONDS
+        } else {
+            seconds
+        };
+        let result = self.ril().call(setup::raw(&line, seconds.into())).await;
+        if line.may_change_state() {
+            self.update(|state, now| {
+                state.recheck(now);
+                state
+                    .agenda
+                    .schedule_all([Chore::ReadRetries, Chore::ReadPinEnabled], now);
+            });
+        }
+        Ok(result?)
+    }
+
+    pub async fn enter_pin(&self, pin: &str) -> Result<()> {
+        let pin = Pin::new(pin).map_err(invalid)?;
+        self.unlock(SimState::Pin, sim::enter_pin(&pin)).await?;
+        stored_pin::vouch_for(self, &pin).await;
+        Ok(())
+    }
+
+    pub async fn enter_puk(&self, puk: &str, new_pin: &str) -> Result<()> {
+        let (puk, new_pin) = (
+            Pin::puk(puk).map_err(invalid)?,
+            Pin::new(new_pin).map_err(invalid)?,
+        );
+        self.unlock(SimState::Puk, sim::enter_puk(&puk, &new_pin))
+            .await?;
+        stored_pin::vouch_for(self, &new_pin).await;
+        Ok(())
+    }
+
+    pub async fn change_pin(&self, old: &str, new: &str) -> Result<()> {
+        let (old, new) = (
+            Pin::new(old).map_err(invalid)?,
+            Pin::new(new).map_err(invalid)?,
+        );
+        self.status().require_sim()?;
+        self.spend_try(sim::change_pin(&old, &new)).await?;
+        stored_pin::vouch_for(self, &new).await;
+        Ok(())
+    }
+
+    pub async fn set_pin_enabled(&self, enabled: bool, pin: &str) -> Result<()> {
+        let pin = Pin::new(pin).map_err(invalid)?;
+        self.status().require_sim()?;
+        self.spend_try(sim::set_pin_enabled(enabled, &pin)).await?;
+        self.update(|state, _| state.facts.sim.pin_enabled = enabled);
+        Ok(())
+    }
+
+    async fn unlock(&self, lock: SimState, request: Request<()>) -> Result<()> {
+        let status = self.status();
+        if status.sim.state != lock {
+            status.require_sim()?;
+            return Err(ErrorKind::Failed.because("the SIM is not locked"));
+        }
+        self.spend_try(request).await?;
+        self.settle(|status| status.sim.state != lock && status.sim.state != SimState::NotReady)
+            .await;
+        Ok(())
+    }
+
+    /// Sends a PIN once. The state and the counters are published before the caller hears.
+    async fn spend_try(&self, request: Request<()>) -> Result<()> {
+        let result = self.ril().call(request).await;
+        let found = self
+            .ril()
+            .call(sim::query())
+            .await
+            .or_else(|error| SimState::from_error(&error).ok_or(error));
+        let lock = found.clone().unwrap_or(SimState::Pin);
+        let retries = first_that_works(
+            self.ril(),
+            sim::retries(self.profile().retries.as_ref(), lock),
+        )
+        .await
+        .unwrap_or_default();
+        self.update(|state, now| {
+            if let (Ok(found), super::state::Link::Up) = (found, &state.link) {
+                state.on_sim(found, now);
+                state.facts.sim.retries = retries;
+            }
+            // A card can go on saying that it is locked for a moment after the right PIN.
+            state
+                .agenda
+                .schedule(Chore::ReadSim, now + Duration::from_secs(1));
+            state.agenda.schedule(Chore::ReadPinEnabled, now);
+        });
+        result.map_err(|error| match error.refusal() {
+            // The last wrong PIN is often answered with "PUK required".
+            Some(Refusal::WrongPassword | Refusal::NeedsPuk) => {
+                let left = if lock == SimState::Puk {
+                    retries.puk.map(|left| ("PUK", left))
+                } else {
+                    retries.pin.map(|left| ("PIN", left))
+                };
+                let left = left
+                    .map(|(code, left)| format!("; {code} tries left: {left}"))
+                    .unwrap_or_default();
+                ErrorKind::IncorrectPin.because(format!("{error}{left}"))
+            }
+            _ => error.into(),
+        })
+    }
+
+    /// Takes up to minutes, and ends early when the radio is wished off.
+    pub async fn scan(&self) -> Result<Vec<FoundNetwork>> {
+        let status = self.status();
+        status.require_radio()?;
+        let Some(_only_scan) = self.scan_permit() else {
+            return Err(ErrorKind::Busy.because("a scan is already running"));
+        };
+        let mut changes = self.watch();
+        tokio::select! {
+            biased;
+            status = changes.until(|status| !status.desired_power) => Err(status.permission.refusal()),
+            found = self.ril().call(operator::scan(status.charset)) => Ok(found?),
+        }
+    }
+
+    /// An empty code selects automatically.
+    pub async fn register(&self, code: &str) -> Result<()> {
+        let selection = match code {
+            "" => Selection::Automatic,
+            code => Selection::Manual(OperatorCode::try_from(code.to_owned()).map_err(invalid)?),
+        };
+        self.store()
+            .set_wish(&self.wish_key("network"), &selection)
+            .await?;
+        self.update(|state, now| {
+            state.selection = self.store().wish(&self.wish_key("network"));
+            state.facts.selection_error = None;
+            state.interruptions += 1;
+            state.agenda.forget_failures(Chore::SelectNetwork);
+            state.agenda.schedule(Chore::SelectNetwork, now);
+        });
+        Ok(())
+    }
+
+    /// The operator chosen by hand, if any.
+    pub fn chosen_operator(&self) -> Option<OperatorCode> {
+        self.read(|state| match &state.selection {
+            Some(Selection::Manual(code)) => Some(code.clone()),
+            _ => None,
+        })
+    }
+
+    pub async fn cell(&self) -> Result<Cell> {
+        self.status().require_radio()?;
+        let cell = self.settled_status().await?.service.cell;
+        cell.ok_or_else(|| {
+            ErrorKind::Unavailable.because("the modem is on no cell, or does not say which")
+        })
+    }
+
+    /// Quietens the modem, but leaves the reports of calls and messages on to wake the host.
+    pub(super) async fn prepare_for_sleep(&self) {
+        for line in &self.profile().before_sleep {
+            if let Err(error) = self.ril().call(setup::vendor(line)).await {
+                tracing::debug!("cannot prepare the modem for sleep: {error}");
+            }
+        }
+    }
+
+    pub(super) fn resumed(&self) {
+        self.update(|state, now| {
+            state.recheck(now);
+            state.agenda.schedule(Chore::VendorSetup, now);
+        });
+    }
+}

@@ -1,0 +1,157 @@
+//! One service state, merged from the four registration domains.
+
+use crate::ril::operator::Operator;
+use crate::ril::registration::{Cell, Domain, Registration, RegistrationReport, Technology};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ServiceState {
+    pub registration: Registration,
+    pub technology: Technology,
+    pub operator_name: String,
+    pub operator_code: String,
+    pub cell: Option<Cell>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct DomainFacts {
+    /// The modem has answered the query, if only with an error.
+    asked: bool,
+    latest: Option<RegistrationReport>,
+    /// The report mode that was read back; 0 where reports are off.
+    mode: u8,
+}
+
+#[derive(Default)]
+pub struct Domains {
+    facts: [DomainFacts; Domain::ALL.len()],
+    pub operator: Operator,
+}
+
+impl Domains {
+    fn reports(&self) -> impl Iterator<Item = RegistrationReport> + Clone {
+        self.facts.iter().filter_map(|facts| facts.latest)
+    }
+
+    /// Returns what the domain said before.
+    pub fn record(&mut self, report: RegistrationReport) -> Option<RegistrationReport> {
+        let facts = &mut self.facts[report.domain as usize];
+        facts.asked = true;
+        facts.latest.replace(report)
+    }
+
+    pub fn refused(&mut self, domain: Domain) {
+        let facts = &mut self.facts[domain as usize];
+        (facts.asked, facts.latest) = (true, None);
+    }
+
+    pub fn set_mode(&mut self, domain: Domain, mode: u8) {
+        self.facts[domain as usize].mode = mode;
+    }
+
+    /// Whether the modem has the domain, but does not report its changes.
+    pub fn is_silent(&self, domain: Domain) -> bool {
+        let facts = &self.facts[domain as usize];
+        facts.latest.is_some() && facts.mode == 0
+    }
+
+    pub fn radio_went_off(&mut self) {
+        self.operator = Operator::default();
+        for report in self
+            .facts
+            .iter_mut()
+            .filter_map(|facts| facts.latest.as_mut())
+        {
+            *report = RegistrationReport {
+                registration: Registration::Idle,
+                technology: Technology::None,
+                cell: None,
+                ..*report
+            };
+        }
+    }
+
+    /// The domains that the modem has, and that say something other than `registration`.
+    pub fn disagreeing(&self, registration: Registration) -> Vec<Domain> {
+        self.reports()
+            .filter(|report| report.registration != registration)
+            .map(|report| report.domain)
+            .collect()
+    }
+
+    /// The domain for the health check: its report mode betrays a reset, and its state matters most.
+    pub fn witness(&self) -> Option<(Domain, u8)> {
+        let reporting = self.facts.iter().rev().filter(|facts| facts.mode > 0);
+        let best = reporting
+            .filter_map(|facts| Some((facts.latest?, facts.mode)))
+            .max_by_key(|(report, _)| report.registration);
+        best.map(|(report, mode)| (report.domain, mode))
+    }
+
+    pub fn registration(&self) -> Registration {
+        // A data-only SIM is denied calls for ever, which says nothing while data is still trying.
+        let data_searches = self.reports().any(|report| {
+            report.domain != Domain::Circuit && report.registration == Registration::Searching
+        });
+        let counts = |report: &RegistrationReport| {
+            !(data_searches
+                && report.domain == Domain::Circuit
+                && report.registration == Registration::Denied)
+        };
+        let best = self
+            .reports()
+            .filter(counts)
+            .map(|report| report.registration)
+            .max()
+            .unwrap_or_default();
+        // Until every domain has spoken, one that is yet to speak may be registered.
+        if best.is_registered() || self.facts.iter().all(|facts| facts.asked) {
+            best
+        } else {
+            Registration::Unknown
+        }
+    }
+
+    pub fn merged(&self) -> ServiceState {
+        let registration = self.registration();
+        if registration < Registration::EmergencyOnly {
+            return ServiceState {
+                registration,
+                ..ServiceState::default()
+            };
+        }
+        let serving = self
+            .reports()
+            .filter(|report| report.registration >= registration.min(Registration::Home));
+        let implied = serving.clone().map(|report| match report.domain {
+            Domain::Lte => Technology::Lte,
+            Domain::Nr => Technology::Nr,
+            Domain::Circuit | Domain::Packet => Technology::None,
+        });
+        let stated = serving.clone().map(|report| report.technology).max();
+        let candidates = [stated, Some(self.operator.technology), implied.max()];
+        let operator_code = self
+            .operator
+            .code
+            .as_ref()
+            .map(ToString::to_string)
+            .unwrap_or_default();
+        ServiceState {
+            registration,
+            technology: candidates
+                .into_iter()
+                .flatten()
+                .find(|&known| known != Technology::None)
+                .unwrap_or_default(),
+            operator_name: if self.operator.name.is_empty() {
+                operator_code.clone()
+            } else {
+                self.operator.name.clone()
+            },
+            operator_code,
+            cell: serving
+                .filter(|report| report.cell.is_some())
+                .max_by_key(|report| report.technology)
+                .and_then(|report| report.cell),
+        }
+    }
+}

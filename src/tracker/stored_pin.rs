@@ -1,0 +1,136 @@
+//! Unlocks the SIM of an unattended machine from a file, without ever risking the card.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::Modem;
+use super::steps::first_that_works;
+use crate::ril::sim::{self, Pin, SimState};
+use crate::ril::{Refusal, RilError};
+use crate::toml_file;
+
+/// The name under which systemd's `LoadCredential=` passes the PIN.
+const CREDENTIAL: &str = "sim-pin";
+
+/// Written before the PIN is sent and removed once it worked, so no crash can hide a failure.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Attempt {
+    fingerprint: u8,
+    iccid: String,
+    tries_before: Option<u8>,
+    refused: bool,
+}
+
+impl Attempt {
+    /// Whether this earlier attempt rules out `next`.
+    fn forbids(&self, next: &Self) -> bool {
+        let other_card =
+            !self.iccid.is_empty() && !next.iccid.is_empty() && self.iccid != next.iccid;
+        // With no answer on record, the counter shows whether it cost a try.
+        let cost_nothing =
+            !self.refused && self.tries_before.is_some() && next.tries_before >= self.tries_before;
+        self.fingerprint == next.fingerprint && !other_card && !cost_nothing
+    }
+}
+
+fn source(modem: &Modem) -> Option<PathBuf> {
+    let credential = || {
+        let path = PathBuf::from(std::env::var_os("CREDENTIALS_DIRECTORY")?).join(CREDENTIAL);
+        // A unit may supply an empty one as a default.
+        path.metadata()
+            .is_ok_and(|file| file.len() > 0)
+            .then_some(path)
+    };
+    modem
+        .spec()
+        .pin_file
+        .clone()
+        .or_else(|| modem.resources().config.sim.pin_file.clone())
+        .or_else(credential)
+}
+
+fn key(modem: &Modem) -> String {
+    modem.wish_key("pin-attempt")
+}
+
+/// Returns why the SIM stays locked, if there is a stored PIN and it does.
+pub async fn enter(modem: &Modem) -> Result<Option<String>, RilError> {
+    let Some(path) = source(modem) else {
+        return Ok(None);
+    };
+    let declined = |cause: &str| Ok(Some(format!("the stored PIN was not tried: {cause}")));
+    let pin = match toml_file::read_text(&path).map(|text| Pin::new(text.trim())) {
+        Ok(Ok(pin)) => pin,
+        Ok(Err(cause)) => return declined(&format!("{}: {cause}", path.display())),
+        Err(error) => return declined(&error.to_string()),
+    };
+    let tries = match first_that_works(
+        modem.ril(),
+        sim::retries(modem.profile().retries.as_ref(), SimState::Pin),
+    )
+    .await
+    {
+        Err(error) if error.refusal() == Some(Refusal::NotYet) => return Err(error),
+        result => result.ok().and_then(|retries| retries.pin),
+    };
+    let store = modem.store();
+    let attempt = Attempt {
+        fingerprint: pin.fingerprint(),
+        iccid: modem.status().sim.iccid,
+        tries_before: tries,
+        refused: false,
+    };
+    if store
+        .wish::<Attempt>(&key(modem))
+        .is_some_and(|earlier| earlier.forbids(&attempt))
+    {
+        return declined("it failed before; correct it, or enter the PIN by hand");
+    }
+    match tries {
+        Some(0 | 1) => return declined("only the last try is left; enter the PIN by hand"),
+        None if !modem.resources().config.sim.pin_without_counter => {
+            return declined(
+                "the modem does not say how many tries are left; set pin_without_counter under [sim] to try anyway",
+            );
+        }
+        _ => {}
+    }
+    if let Err(error) = store.set_wish(&key(modem), &attempt).await {
+        return declined(&error.to_string());
+    }
+    let result = modem.ril().call(sim::enter_pin(&pin)).await;
+    let recorded = match result.as_ref().map_err(RilError::refusal) {
+        Ok(()) => store.forget(&key(modem)).await,
+        Err(Some(Refusal::NotYet) | None) => Ok(()),
+        Err(Some(_)) => {
+            store
+                .set_wish(
+                    &key(modem),
+                    &Attempt {
+                        refused: true,
+                        ..attempt
+                    },
+                )
+                .await
+        }
+    };
+    if let Err(error) = recorded {
+        tracing::warn!("cannot record what came of the stored PIN: {error}");
+    }
+    Ok(result
+        .err()
+        .map(|error| format!("the stored PIN failed: {error}")))
+}
+
+/// A person has shown that `pin` is right, so an earlier failure of it no longer counts.
+pub async fn vouch_for(modem: &Modem, pin: &Pin) {
+    if modem
+        .store()
+        .wish::<Attempt>(&key(modem))
+        .is_some_and(|earlier| earlier.fingerprint == pin.fingerprint())
+        && let Err(error) = modem.store().forget(&key(modem)).await
+    {
+        tracing::warn!("cannot clear the stored PIN's failure: {error}");
+    }
+}
