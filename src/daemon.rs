@@ -1,0 +1,122 @@
+//! Wires the parts together, and keeps systemd informed.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::{self, Config};
+use crate::logging;
+use crate::options::Options;
+use crate::ril::Profiles;
+use crate::service::{self, Served};
+use crate::store::Store;
+use crate::tracker::{ModemSpec, Modems, Resources};
+
+type Fatal = Box<dyn std::error::Error>;
+
+/// For the store and for opening ports. They end when idle.
+const MAX_WORKER_THREADS: usize = 16;
+const WORKER_IDLE_TIME: Duration = Duration::from_secs(1);
+/// Lets a write to the store finish.
+const EXIT_TIME: Duration = Duration::from_secs(2);
+
+pub fn run(options: &Options) -> Result<(), Fatal> {
+    let (config, profiles) = load_settings(options)?;
+    if options.check_config {
+        println!("The settings are valid.");
+        return Ok(());
+    }
+    logging::start(options.verbose);
+    let store = Store::open(&options.state_dir)?;
+    let resources = Resources {
+        config: Arc::new(config),
+        store,
+        profiles,
+        bus: Default::default(),
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(MAX_WORKER_THREADS)
+        .thread_keep_alive(WORKER_IDLE_TIME)
+        .build()?;
+    let result = runtime.block_on(serve(options, resources));
+    runtime.shutdown_timeout(EXIT_TIME);
+    result
+}
+
+fn load_settings(options: &Options) -> Result<(Config, Profiles), Fatal> {
+    let path = options
+        .config
+        .as_deref()
+        .unwrap_or(Path::new(config::DEFAULT_PATH));
+    let mut config = Config::load(options.config.as_deref())?;
+    config.name_modems(&options.modems);
+    config.modemmanager_api |= options.modemmanager_api;
+    let profiles = Profiles::load(&path.with_file_name("profiles.d"))?;
+    for (index, modem) in config.modems.iter().enumerate() {
+        if config.modems[..index]
+            .iter()
+            .any(|earlier| earlier.port == modem.port)
+        {
+            return Err(format!("the modem {} is named twice", modem.port).into());
+        }
+        if let Some(name) = modem
+            .profile
+            .as_ref()
+            .filter(|name| profiles.named(name).is_none())
+        {
+            let known = profiles.names().collect::<Vec<_>>().join(", ");
+            return Err(format!(
+                "{}: `profile` of {}: there is no {name:?}, only {known}",
+                path.display(),
+                modem.port
+            )
+            .into());
+        }
+    }
+    Ok((config, profiles))
+}
+
+async fn serve(options: &Options, resources: Resources) -> Result<(), Fatal> {
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
+    let modems = Modems::new(resources.clone()).await;
+    for modem in &resources.config.modems {
+        modems.add(ModemSpec::named(modem))?;
+    }
+    let ready = || {
+        tracing::info!("radiod {} is ready", env!("CARGO_PKG_VERSION"));
+        tell_systemd(NotifyState::Ready);
+    };
+    // Stopping touches no radio, so a restart or an upgrade goes unnoticed by the network.
+    tokio::select! {
+        error = service::run(&options.bus, Served { modems }, ready) => return Err(error.into()),
+        () = feed_watchdog() => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    tell_systemd(NotifyState::Stopping);
+    Ok(())
+}
+
+fn tell_systemd(state: NotifyState<'_>) {
+    if let Err(error) = sd_notify::notify(&[state]) {
+        tracing::warn!("cannot notify systemd: {error}");
+    }
+}
+
+/// From the event thread, so that a stall there is what systemd notices.
+async fn feed_watchdog() {
+    let Some(limit) = sd_notify::watchdog_enabled() else {
+        return std::future::pending().await;
+    };
+    loop {
+        tell_systemd(NotifyState::Watchdog);
+        tokio::time::sleep(limit / 2).await;
+    }
+}

@@ -1,0 +1,134 @@
+//! The D-Bus service: a view of the trackers, which makes no decisions of its own.
+
+mod authority;
+mod changes;
+mod errors;
+mod modem;
+mod network;
+mod object;
+mod root;
+mod sim;
+
+use std::time::Duration;
+
+use zbus::Connection;
+use zbus::fdo::{ObjectManager, RequestNameFlags};
+
+use self::authority::Authority;
+use self::object::Object;
+use crate::bus::{BusAddress, BusConnection};
+use crate::tracker::{Device, Modems};
+
+const BUS_NAME: &str = "org.example.Radio";
+const ROOT_PATH: &str = "/org/example/Radio";
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+
+/// What the service shows.
+#[derive(Clone)]
+pub struct Served {
+    pub modems: Modems,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ServiceError {
+    #[error("cannot connect to the message bus: {0}")]
+    Connect(zbus::Error),
+    #[error("{0} is already taken on this bus: is another daemon running?")]
+    NameTaken(&'static str),
+    #[error(
+        "the bus does not let this user own {0} ({1}): install radiod's bus policy, or use --bus session"
+    )]
+    NameRefused(&'static str, zbus::Error),
+    #[error("cannot serve on the message bus: {0}")]
+    Serve(#[from] zbus::Error),
+}
+
+/// Serves for ever, through restarts of the bus. It returns only if the first attempt fails.
+pub async fn run(address: &BusAddress, served: Served, ready: impl FnOnce()) -> ServiceError {
+    let mut ready = Some(ready);
+    loop {
+        let result = serve(address, &served, || {
+            ready.take().map_or_else(
+                || tracing::info!("back on the message bus"),
+                |ready| ready(),
+            )
+        })
+        .await;
+        served.modems.resources().bus.set(None);
+        match result {
+            Err(error) if ready.is_some() => return error,
+            Err(error) => tracing::debug!("{error}"),
+            Ok(()) => tracing::warn!("lost the message bus; the radios are still looked after"),
+        }
+        tokio::time::sleep(RECONNECT_PAUSE).await;
+    }
+}
+
+/// Serves on one connection until it closes.
+async fn serve(
+    address: &BusAddress,
+    served: &Served,
+    named: impl FnOnce(),
+) -> Result<(), ServiceError> {
+    let connection = address
+        .builder()
+        .build()
+        .await
+        .map_err(ServiceError::Connect)?;
+    let authority = Authority::new(&connection);
+    let mut devices = served.modems.watch();
+    let mut root = root::Root::serve(&connection, authority.clone()).await?;
+    root.show(devices.current()).await?;
+    connection
+        .object_server()
+        .at(ROOT_PATH, ObjectManager)
+        .await?;
+    // The name comes last, so that whoever sees it finds every object.
+    own_name(&connection, BUS_NAME).await?;
+    served
+        .modems
+        .resources()
+        .bus
+        .set(Some(BusConnection(connection.clone())));
+    named();
+    let result = loop {
+        tokio::select! {
+            () = connection.closed() => break Ok(()),
+            present = devices.next() => if let Err(error) = root.show(present).await {
+                break Err(error.into());
+            },
+        }
+    };
+    // Others may still hold the connection, which would keep the name.
+    let _ = connection.close().await;
+    result
+}
+
+async fn own_name(connection: &Connection, name: &'static str) -> Result<(), ServiceError> {
+    match connection
+        .request_name_with_flags(name, RequestNameFlags::DO_NOT_QUEUE)
+        .await
+    {
+        Ok(_) => Ok(()),
+        Err(zbus::Error::NameTaken) => Err(ServiceError::NameTaken(name)),
+        Err(error) => Err(ServiceError::NameRefused(name, error)),
+    }
+}
+
+fn modem_path(device: &Device) -> String {
+    format!("{ROOT_PATH}/Modem/{}", device.modem.number())
+}
+
+/// Puts every interface of one modem on the bus.
+async fn serve_device(
+    connection: &Connection,
+    authority: &Authority,
+    device: &Device,
+) -> zbus::Result<Object> {
+    let mut object = Object::new(connection, modem_path(device))?;
+    // First, so that a change of registration is also the first to be announced.
+    network::serve(&mut object, authority, &device.modem).await?;
+    sim::serve(&mut object, authority, &device.modem).await?;
+    modem::serve(&mut object, authority, &device.modem).await?;
+    Ok(object)
+}

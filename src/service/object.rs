@@ -1,0 +1,85 @@
+//! One object on the bus, with the tasks that announce its changes.
+
+use futures_util::future::BoxFuture;
+use tokio::task::JoinSet;
+use zbus::names::InterfaceName;
+use zbus::object_server::Interface;
+use zbus::{Connection, OwnedObjectPath};
+
+use super::changes::Changes;
+use crate::notify::Registrant;
+
+/// Dropping it ends its tasks.
+pub struct Object {
+    pub connection: Connection,
+    pub path: OwnedObjectPath,
+    interfaces: Vec<InterfaceName<'static>>,
+    tasks: JoinSet<()>,
+}
+
+impl Object {
+    pub fn new(connection: &Connection, path: String) -> zbus::Result<Self> {
+        Ok(Self {
+            connection: connection.clone(),
+            path: path.try_into()?,
+            interfaces: Vec::new(),
+            tasks: JoinSet::new(),
+        })
+    }
+
+    /// Serves `interface`, and announces each new `state` by what `compare` notes of (old, new).
+    pub async fn add<I: Interface, T: Clone + PartialEq + Send + 'static>(
+        &mut self,
+        interface: I,
+        state: Registrant<T>,
+        compare: fn(&T, &T, &mut Changes),
+    ) -> zbus::Result<()> {
+        self.announce(I::name(), state, compare);
+        self.add_constant(interface).await
+    }
+
+    /// Serves an interface whose changes, if it has any, are announced some other way.
+    pub async fn add_constant<I: Interface>(&mut self, interface: I) -> zbus::Result<()> {
+        self.interfaces.push(I::name());
+        self.connection
+            .object_server()
+            .at(&self.path, interface)
+            .await
+            .map(drop)
+    }
+
+    fn announce<T: Clone + PartialEq + Send + 'static>(
+        &mut self,
+        interface: InterfaceName<'static>,
+        mut state: Registrant<T>,
+        compare: fn(&T, &T, &mut Changes),
+    ) {
+        let (connection, path) = (self.connection.clone(), self.path.clone());
+        let mut old = state.current();
+        self.spawn(Box::pin(async move {
+            loop {
+                let new = state.next().await;
+                let mut changes = Changes::new(&path, interface.clone());
+                compare(&old, &new, &mut changes);
+                changes.send(&connection).await;
+                old = new;
+            }
+        }));
+    }
+
+    /// Runs a task, such as one that signals happenings, for as long as the object is served.
+    pub fn spawn(&mut self, task: BoxFuture<'static, ()>) {
+        self.tasks.spawn(task);
+    }
+
+    pub async fn remove(mut self) -> zbus::Result<()> {
+        self.tasks.abort_all();
+        while let Some(interface) = self.interfaces.pop() {
+            self.connection
+                .object_server()
+                .remove_named(&self.path, interface)
+                .await?;
+        }
+        Ok(())
+    }
+}
