@@ -3,4 +3,16 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod authorisation;
+mod faults;
+mod field_cases;
 mod network;
+mod ports;
+mod power;
+mod profiles;
+mod settings;
+mod sim_card;
+mod store;
+
+const MODEM: &str = "/Modem/0";
+const QUICK_HEALTH: &str = "[polling]\nhealth_seconds = 1\n";

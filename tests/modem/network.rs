@@ -3,13 +3,14 @@
 use serde_json::json;
 
 use crate::support::Rig;
+use crate::{MODEM, QUICK_HEALTH};
 
 #[test]
 fn a_modem_comes_up_with_its_whole_status() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     let all = |interface: &str| {
         rig.call(
-            "/Modem/0",
+            MODEM,
             "org.freedesktop.DBus.Properties",
             "GetAll",
             &["s", &format!("org.example.Radio.{interface}")],
@@ -53,11 +54,11 @@ fn a_modem_comes_up_with_its_whole_status() {
     );
     assert_eq!(network["SignalDetail"]["rssi"], -77.0);
     assert_eq!(
-        rig.call("/Modem/0", "Modem", "GetIdentity", &[]).unwrap(),
+        rig.call(MODEM, "Modem", "GetIdentity", &[]).unwrap(),
         json!({"imei": "001010000004211", "imsi": "001010123456789", "iccid": "8900101000000004217", "number": "+12025550100"})
     );
     assert_eq!(
-        rig.call("/Modem/0", "Network", "GetCell", &[]).unwrap(),
+        rig.call(MODEM, "Network", "GetCell", &[]).unwrap(),
         json!({"area": 0x1A2B, "cell": 0xC4_D5E6})
     );
     let mut monitor = rig.monitor();
@@ -67,9 +68,139 @@ fn a_modem_comes_up_with_its_whole_status() {
         json!(["roaming", "lte", "Lark Mobile"]),
     );
     assert_eq!(
-        rig.call("/Modem/0", "Network", "Register", &["s", "1"])
+        rig.call(MODEM, "Network", "Register", &["s", "1"])
             .unwrap_err()
             .name,
         "InvalidArgument"
     );
+}
+
+#[test]
+fn a_registered_modem_shows_as_home_within_ten_commands() {
+    for only in ["cereg", "creg", "cgreg", "c5greg"] {
+        let rig = Rig::new();
+        let one_domain = format!("coverage home {only}");
+        // Whatever comes after the status queries never gets an answer.
+        let holds = ["on AT+CEREG= hold", "on AT+CSQ hold", "on AT+CGMI hold"].map(|rule| ["--do", rule]).concat();
+        let sim = rig.sim("modem", &[&["--do", "coverage none", "--do", &one_domain], &holds[..]].concat());
+        let _radiod = rig.radiod(&["--modem", sim.port()]);
+        rig.wait_for(MODEM, "Network", "Registration", "home");
+        let commands = sim.commands();
+        let needed = commands.iter().take_while(|line| !line.starts_with("AT+CEREG=")).count();
+        assert!(needed <= 9, "{commands:?}");
+    }
+}
+
+#[test]
+fn each_change_gives_one_properties_changed_and_then_its_signal() {
+    let (rig, sim, _radiod) = Rig::registered(&["--vendor", "quectel"], "");
+    let mut monitor = rig.monitor();
+    for level in [10, 10, 4] {
+        sim.tell(&format!("urc '+QIND: \"csq\",{level},99'"));
+        if level == 10 && monitor.heard.is_empty() {
+            monitor.next("SignalStrengthChanged");
+        }
+    }
+    monitor.next("SignalStrengthChanged");
+    let members: Vec<&str> = monitor.heard.iter().map(|signal| signal.member.as_str()).collect();
+    assert_eq!(members, ["PropertiesChanged", "SignalStrengthChanged"].repeat(2));
+    assert_eq!(monitor.values_of("SignalDbm"), [-93, -105]);
+    assert_eq!(monitor.heard[3].arguments, json!([-105, 1]));
+}
+
+#[test]
+fn losing_and_regaining_service_is_announced() {
+    let (rig, sim, _radiod) = Rig::registered(&[], "");
+    let mut monitor = rig.monitor();
+    for state in ["searching", "denied"] {
+        sim.tell(&format!("coverage {state}"));
+        monitor.expect("ServiceStateChanged", json!([state, "none", ""]));
+    }
+    assert_eq!(rig.call(MODEM, "Network", "GetCell", &[]).unwrap_err().name, "Unavailable");
+    sim.tell("tech umts");
+    sim.tell("operator 00102 Wren");
+    sim.tell("coverage home");
+    monitor.expect("ServiceStateChanged", json!(["home", "umts", "Wren"]));
+}
+
+#[test]
+fn signal_is_polled_on_a_modem_that_does_not_push() {
+    let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+CMER reply ERROR"], "[polling]\nsignal_seconds = 1\n");
+    sim.tell("signal 7");
+    rig.wait_for(MODEM, "Network", "SignalDbm", -99);
+    sim.tell("signal unknown");
+    rig.wait_for(MODEM, "Network", "SignalDbm", 0);
+    assert_eq!(rig.get(MODEM, "Network", "SignalDetail"), json!({}));
+}
+
+#[test]
+fn a_coarse_push_brings_one_exact_reading_and_ends_polling() {
+    let (rig, sim, _radiod) = Rig::registered(&[], "[polling]\nsignal_seconds = 1\nhealth_seconds = 1\n");
+    sim.tell("signal 5");
+    rig.wait_for(MODEM, "Network", "SignalDbm", -103);
+    // A poll may have been first to see the change; then the push's reading is still to come.
+    sim.tell("clear-log");
+    sim.wait_for_commands("AT+CFUN?", 2);
+    sim.tell("clear-log");
+    sim.tell("signal 25");
+    rig.wait_for(MODEM, "Network", "SignalDbm", -63);
+    sim.wait_for_commands("AT+CFUN?", 4);
+    assert_eq!(sim.count("AT+CSQ"), 1);
+}
+
+#[test]
+fn the_health_check_catches_a_lost_report() {
+    let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
+    sim.tell("coverage searching silent");
+    rig.wait_for(MODEM, "Network", "Registration", "searching");
+    sim.tell("coverage roaming silent");
+    rig.wait_for(MODEM, "Network", "Registration", "roaming");
+}
+
+#[test]
+fn a_scan_lists_networks_and_leaves_properties_readable() {
+    let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 0", "--do", "on AT+COPS=? times 1 hold"], "");
+    std::thread::scope(|scope| {
+        let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
+        sim.wait_for_commands("AT+COPS=?", 1);
+        assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
+        assert_eq!(rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name, "Busy");
+        sim.tell("release");
+        let found = scan.join().unwrap().unwrap();
+        assert_eq!(found[0], json!({"code": "00101", "name": "Lark Mobile", "short-name": "Lark", "status": "current", "technology": "lte"}));
+        assert_eq!([&found[1]["status"], &found[2]["status"]], ["available", "forbidden"]);
+    });
+}
+
+#[test]
+fn a_chosen_network_is_kept_through_resets_and_restarts() {
+    let (rig, sim, radiod) = Rig::registered(&[], "");
+    rig.call(MODEM, "Network", "Register", &["s", "00102"]).unwrap();
+    rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
+    radiod.kill();
+    sim.tell("replug");
+    let _radiod = rig.radiod(&["--modem", sim.port()]);
+    sim.wait_for_commands("AT+COPS=1", 2);
+    rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
+    rig.call(MODEM, "Network", "Register", &["s", "00103"]).unwrap();
+    rig.wait_for_text(MODEM, "Modem", "Error", "cannot register on the chosen network");
+    rig.call(MODEM, "Network", "Register", &["s", ""]).unwrap();
+    rig.wait_for(MODEM, "Network", "OperatorCode", "00101");
+    assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
+}
+
+#[test]
+fn a_raw_command_returns_its_lines_and_nothing_else() {
+    let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+CGMM before '+CREG: 5' RING"], "");
+    let command = |line, seconds| rig.call(MODEM, "Modem", "Command", &["su", line, seconds]);
+    assert_eq!(command("AT+CGMM", "5").unwrap(), json!(["SIM-1"]));
+    assert_eq!(command("at+csq", "0").unwrap(), json!(["+CSQ: 18,99"]));
+    for line in ["", "hello", "AT\rAT+CFUN=0", "AT+CMGS=1\u{1a}", "ATé"] {
+        assert_eq!(command(line, "5").unwrap_err().name, "InvalidArgument", "{line:?}");
+    }
+    sim.tell("on AT+NONE reply '+CME ERROR: 4'");
+    let error = command("AT+NONE", "5").unwrap_err();
+    assert_eq!((error.name.as_str(), error.message.as_str()), ("Unsupported", "the modem answered +CME ERROR: 4 (operation not supported)"));
+    command("AT+CFUN=4", "5").unwrap();
+    sim.wait_for_commands("AT+CFUN=1", 1);
 }
