@@ -32,7 +32,11 @@ impl Bench {
                 }
             }
         });
-        Self { modem, ril, channel }
+        Self {
+            modem,
+            ril,
+            channel,
+        }
     }
 
     async fn in_step() -> Self {
@@ -43,7 +47,8 @@ impl Bench {
 
     async fn resync(&mut self, marker: &str) {
         self.answer(PROBE, "OK").await;
-        self.answer(&format!("AT{marker}?\r"), &format!("{marker}: 0|OK")).await;
+        self.answer(&format!("AT{marker}?\r"), &format!("{marker}: 0|OK"))
+            .await;
     }
 
     async fn expect(&mut self, wanted: &str) {
@@ -54,7 +59,10 @@ impl Bench {
 
     /// `|` separates lines.
     async fn say(&mut self, lines: &str) {
-        self.modem.write_all(format!("\r\n{}\r\n", lines.replace('|', "\r\n")).as_bytes()).await.unwrap();
+        self.modem
+            .write_all(format!("\r\n{}\r\n", lines.replace('|', "\r\n")).as_bytes())
+            .await
+            .unwrap();
         sleep(Duration::from_millis(1)).await;
     }
 
@@ -74,20 +82,44 @@ async fn reports_inside_a_reply_are_kept_apart() {
     let mut bench = Bench::in_step().await;
     let mut unsolicited = bench.ril.unsolicited();
     let model = bench.call(identity::model());
-    bench.answer("AT+CGMM\r", "SMS Ready|+CMT: ,3|00AB12|NO CARRIER|+CREG: 5|+QIND: PB DONE|EC25|OK").await;
+    bench
+        .answer(
+            "AT+CGMM\r",
+            "SMS Ready|+CMT: ,3|00AB12|NO CARRIER|+CREG: 5|+QIND: PB DONE|EC25|OK",
+        )
+        .await;
     assert_eq!(model.await.unwrap().unwrap(), "EC25");
-    let heard: Vec<_> = std::iter::from_fn(|| unsolicited.next().now_or_never()).flatten().map(|line| (line.text, line.pdu)).collect();
-    assert_eq!(heard, [("+CMT: ,3".into(), Some("00AB12".into())), ("NO CARRIER".into(), None), ("+QIND: PB DONE".into(), None)]);
+    let heard: Vec<_> = std::iter::from_fn(|| unsolicited.next().now_or_never())
+        .flatten()
+        .map(|line| (line.text, line.pdu))
+        .collect();
+    assert_eq!(
+        heard,
+        [
+            ("+CMT: ,3".into(), Some("00AB12".into())),
+            ("NO CARRIER".into(), None),
+            ("+QIND: PB DONE".into(), None)
+        ]
+    );
     drop(bench.modem);
-    assert!(matches!(bench.channel.await.unwrap().0[..], [Report::MayHaveRestarted, Report::Registration(_)]));
+    assert!(matches!(
+        bench.channel.await.unwrap().0[..],
+        [Report::MayHaveRestarted, Report::Registration(_)]
+    ));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_late_reply_is_discarded_however_it_interleaves() {
     let mut bench = Bench::in_step().await;
-    let (late, next) = (bench.call(identity::manufacturer()), bench.call(identity::model()));
+    let (late, next) = (
+        bench.call(identity::manufacturer()),
+        bench.call(identity::model()),
+    );
     bench.expect("AT+CGMI\r").await;
-    assert_eq!(late.await.unwrap(), Err(RilError::Timeout(Duration::from_secs(5))));
+    assert_eq!(
+        late.await.unwrap(),
+        Err(RilError::Timeout(Duration::from_secs(5)))
+    );
     bench.expect(PROBE).await;
     bench.answer(&format!("\r{PROBE}"), "examplecorp|OK").await;
     bench.answer("AT+CMEE?\r", "OK|ERROR|+CMEE: 1|OK").await;
@@ -111,7 +143,9 @@ async fn a_silent_port_gets_the_data_mode_escape_and_then_counts_as_mute() {
     bench.expect("+++").await;
     let escape = Instant::now();
     bench.expect("\r").await;
-    assert!(escape - last_probe > Duration::from_secs(1) && escape.elapsed() > Duration::from_secs(1));
+    assert!(
+        escape - last_probe > Duration::from_secs(1) && escape.elapsed() > Duration::from_secs(1)
+    );
     assert!(matches!(bench.channel.await.unwrap().1, ChannelError::Mute));
     assert!(start.elapsed() < Duration::from_secs(10));
 }
@@ -119,7 +153,16 @@ async fn a_silent_port_gets_the_data_mode_escape_and_then_counts_as_mute() {
 #[tokio::test(start_paused = true)]
 async fn the_body_follows_the_prompt_and_an_error_may_take_its_place() {
     let mut bench = Bench::in_step().await;
-    let send = || Command::new("AT+CMGS=1", Reply::Prompt { body: "00AB".into(), name: "+CMGS" }).parse(|reply| Ok(reply.lines.len()));
+    let send = || {
+        Command::new(
+            "AT+CMGS=1",
+            Reply::Prompt {
+                body: "00AB".into(),
+                name: "+CMGS",
+            },
+        )
+        .parse(|reply| Ok(reply.lines.len()))
+    };
     let sent = bench.call(send());
     bench.expect("AT+CMGS=1\r").await;
     bench.modem.write_all(b"\r\n> ").await.unwrap();
@@ -127,13 +170,19 @@ async fn the_body_follows_the_prompt_and_an_error_may_take_its_place() {
     assert_eq!(sent.await.unwrap(), Ok(1));
     let refused = bench.call(send());
     bench.answer("AT+CMGS=1\r", "+CMS ERROR: 330").await;
-    assert_eq!(refused.await.unwrap(), Err(RilError::Modem(ModemError::Message(330))));
+    assert_eq!(
+        refused.await.unwrap(),
+        Err(RilError::Modem(ModemError::Message(330)))
+    );
 }
 
 #[tokio::test(start_paused = true)]
 async fn radio_off_aborts_a_scan_and_goes_ahead_of_the_queue() {
     let mut bench = Bench::in_step().await;
-    let (scan, _queued) = (bench.call(operator::scan(Charset::Ira)), bench.call(signal::basic()));
+    let (scan, _queued) = (
+        bench.call(operator::scan(Charset::Ira)),
+        bench.call(signal::basic()),
+    );
     bench.expect("AT+COPS=?\r").await;
     let (_off, start) = (bench.call(power::turn_off(4)), Instant::now());
     bench.resync("+CMEE").await;
@@ -146,7 +195,10 @@ async fn radio_off_aborts_a_scan_and_goes_ahead_of_the_queue() {
 #[tokio::test(start_paused = true)]
 async fn a_queued_radio_on_is_never_written_once_the_radio_is_forbidden() {
     let mut bench = Bench::in_step().await;
-    let (_first, on) = (bench.call(signal::basic()), bench.call(power::turn_on(&Profile::default())));
+    let (_first, on) = (
+        bench.call(signal::basic()),
+        bench.call(power::turn_on(&Profile::default())),
+    );
     bench.expect("AT+CSQ\r").await;
     bench.ril.forbid_radio(true);
     bench.say("+CSQ: 1,1|OK").await;
@@ -165,7 +217,9 @@ async fn a_sim_query_needs_no_final_code() {
 async fn an_unclosed_quote_holds_a_reply_back_only_briefly() {
     let mut bench = Bench::in_step().await;
     let signal = bench.call(signal::basic());
-    bench.answer("AT+CSQ\r", "+CUSD: 0,\"cut off|+CSQ: 18,99|OK").await;
+    bench
+        .answer("AT+CSQ\r", "+CUSD: 0,\"cut off|+CSQ: 18,99|OK")
+        .await;
     assert_eq!(signal.await.unwrap().unwrap().dbm(), Some(-77));
 }
 
@@ -174,6 +228,9 @@ async fn the_queue_and_a_reply_are_bounded() {
     let mut bench = Bench::in_step().await;
     let mut calls: Vec<_> = (0..100).map(|_| bench.call(identity::model())).collect();
     bench.answer("AT+CGMM\r", &("x|".repeat(5000) + "OK")).await;
-    assert_eq!(calls.pop().unwrap().await.unwrap(), Err(RilError::QueueFull));
+    assert_eq!(
+        calls.pop().unwrap().await.unwrap(),
+        Err(RilError::QueueFull)
+    );
     assert_eq!(calls.remove(0).await.unwrap(), Err(RilError::ReplyTooLong));
 }

@@ -24,6 +24,11 @@ pub mod sim;
 mod traffic_log;
 mod tty;
 
+#[cfg(test)]
+mod channel_tests;
+#[cfg(test)]
+mod parser_tests;
+
 pub use channel::{Channel, ChannelError, ChannelEvent};
 pub use charset::Charset;
 pub use command::{Command, Line, Reply, Request, Response};

@@ -13,7 +13,11 @@ use crate::{MODEM, QUICK_HEALTH};
 fn assert_recovers(rig: &Rig, sim: &Sim) {
     sim.tell("coverage roaming");
     rig.wait_for(MODEM, "Network", "Registration", "roaming");
-    let model = until("an answer", || rig.call(MODEM, "Modem", "Command", &["su", "AT+CGMM", "5"]), Result::is_ok);
+    let model = until(
+        "an answer",
+        || rig.call(MODEM, "Modem", "Command", &["su", "AT+CGMM", "5"]),
+        Result::is_ok,
+    );
     assert_eq!(model.unwrap(), json!(["SIM-1"]));
     sim.wait_for("/report_modes/cereg", 2);
     rig.wait_for(MODEM, "Modem", "Error", "");
@@ -24,7 +28,13 @@ fn a_mute_modem_is_unavailable_until_it_answers_again() {
     let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
     sim.tell("mute");
     rig.wait_for_text(MODEM, "Modem", "Error", "does not answer");
-    assert_eq!([rig.get(MODEM, "Modem", "RadioState"), rig.get(MODEM, "Network", "Registration")], ["unavailable", "unknown"]);
+    assert_eq!(
+        [
+            rig.get(MODEM, "Modem", "RadioState"),
+            rig.get(MODEM, "Network", "Registration")
+        ],
+        ["unavailable", "unknown"]
+    );
     sim.tell("mute off");
     assert_recovers(&rig, &sim);
 }
@@ -32,7 +42,8 @@ fn a_mute_modem_is_unavailable_until_it_answers_again() {
 #[test]
 fn a_silent_reboot_is_noticed_with_or_without_echo() {
     for echo in ["echo normal", "echo never", "echo stuck"] {
-        let (rig, sim, _radiod) = Rig::registered(&["--do", echo, "--do", "delay boot 0"], QUICK_HEALTH);
+        let (rig, sim, _radiod) =
+            Rig::registered(&["--do", echo, "--do", "delay boot 0"], QUICK_HEALTH);
         sim.tell("reboot silent");
         assert_recovers(&rig, &sim);
         assert_eq!(sim.count("AT+CMEE=1"), 2, "{echo}");
@@ -65,7 +76,14 @@ fn a_port_left_at_the_message_prompt_or_in_data_mode_is_brought_back() {
 
 #[test]
 fn noise_endless_lines_floods_and_split_reads_do_no_harm() {
-    for fault in ["noise 200000", "endless 3000000", "flood 50000", "flood 20000 '+CIEV: 2,1'", "split 1", r#"raw '\r\n+CUSD: 0,"open\r\n'"#] {
+    for fault in [
+        "noise 200000",
+        "endless 3000000",
+        "flood 50000",
+        "flood 20000 '+CIEV: 2,1'",
+        "split 1",
+        r#"raw '\r\n+CUSD: 0,"open\r\n'"#,
+    ] {
         let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
         sim.tell(fault);
         assert_recovers(&rig, &sim);
@@ -101,15 +119,29 @@ fn a_kill_in_mid_command_leaves_nothing_for_the_next_daemon_to_misread() {
 
 /// A client that subscribes to everything, sends `calls` raw commands, and never reads a byte.
 fn deaf_client(rig: &Rig, calls: usize) -> UnixStream {
-    let to_bus = |member| zbus::Message::method_call("/org/freedesktop/DBus", member).interface("org.freedesktop.DBus").destination("org.freedesktop.DBus");
+    let to_bus = |member| {
+        zbus::Message::method_call("/org/freedesktop/DBus", member)
+            .interface("org.freedesktop.DBus")
+            .destination("org.freedesktop.DBus")
+    };
     let command = || {
-        let call = zbus::Message::method_call("/org/example/Radio/Modem/0", "Command").interface("org.example.Radio.Modem");
-        call.destination("org.example.Radio").build(&("AT+CGMR", 5_u32))
+        let call = zbus::Message::method_call("/org/example/Radio/Modem/0", "Command")
+            .interface("org.example.Radio.Modem");
+        call.destination("org.example.Radio")
+            .build(&("AT+CGMR", 5_u32))
     };
     let mut socket = UnixStream::connect(rig.path("bus")).unwrap();
-    socket.write_all(b"\0AUTH EXTERNAL\r\nDATA\r\nBEGIN\r\n").unwrap();
-    let greeting = [to_bus("Hello").build(&()), to_bus("AddMatch").build(&"type='signal'")];
-    for message in greeting.into_iter().chain(std::iter::repeat_with(command).take(calls)) {
+    socket
+        .write_all(b"\0AUTH EXTERNAL\r\nDATA\r\nBEGIN\r\n")
+        .unwrap();
+    let greeting = [
+        to_bus("Hello").build(&()),
+        to_bus("AddMatch").build(&"type='signal'"),
+    ];
+    for message in greeting
+        .into_iter()
+        .chain(std::iter::repeat_with(command).take(calls))
+    {
         socket.write_all(message.unwrap().data()).unwrap();
     }
     socket
@@ -128,20 +160,33 @@ fn a_client_that_floods_calls_and_never_reads_holds_nobody_up() {
 
 #[test]
 fn timers_ignore_a_wall_clock_that_jumps() {
-    let library = format!("/usr/lib/{}-linux-gnu/faketime/libfaketime.so.1", std::env::consts::ARCH);
-    assert!(std::path::Path::new(&library).exists(), "libfaketime is not installed");
+    let library = format!(
+        "/usr/lib/{}-linux-gnu/faketime/libfaketime.so.1",
+        std::env::consts::ARCH
+    );
+    assert!(
+        std::path::Path::new(&library).exists(),
+        "libfaketime is not installed"
+    );
     let rig = Rig::new();
     rig.configure(QUICK_HEALTH);
     rig.write("clock", "+0");
     let sim = rig.sim("modem", &[]);
     let mut command = rig.radiod_command(&[], &["--modem", sim.port()]);
-    command.env("LD_PRELOAD", library).env("FAKETIME_TIMESTAMP_FILE", rig.path("clock"));
-    let _radiod = rig.start(command.env("FAKETIME_NO_CACHE", "1").env("FAKETIME_DONT_FAKE_MONOTONIC", "1"));
+    command
+        .env("LD_PRELOAD", library)
+        .env("FAKETIME_TIMESTAMP_FILE", rig.path("clock"));
+    let _radiod = rig.start(
+        command
+            .env("FAKETIME_NO_CACHE", "1")
+            .env("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
+    );
     for (jump, state) in [("-20y", "searching"), ("+20y", "roaming")] {
         rig.write("clock", jump);
         sim.tell(&format!("coverage {state} silent"));
         rig.wait_for(MODEM, "Network", "Registration", state);
     }
-    let years: std::collections::HashSet<_> = rig.log().lines().map(|line| line[..4].to_owned()).collect();
+    let years: std::collections::HashSet<_> =
+        rig.log().lines().map(|line| line[..4].to_owned()).collect();
     assert_eq!(years.len(), 3, "the clock did not jump");
 }

@@ -14,7 +14,10 @@ fn a_registration_report_is_not_taken_for_the_reply() {
         "on AT+C5GREG reply ERROR",
     ];
     let (rig, _sim, _radiod) = Rig::registered(&rules.map(|rule| ["--do", rule]).concat(), "");
-    assert_eq!(rig.call(MODEM, "Network", "GetCell", &[]).unwrap(), json!({"area": 0x1A2B, "cell": 0xC4}));
+    assert_eq!(
+        rig.call(MODEM, "Network", "GetCell", &[]).unwrap(),
+        json!({"area": 0x1A2B, "cell": 0xC4})
+    );
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
 }
 
@@ -44,7 +47,10 @@ fn a_wrong_stored_pin_is_tried_once_across_restarts_and_resets() {
     radiod.kill();
     let radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_for_text(MODEM, "Modem", "Error", "it failed before");
-    assert_eq!((sim.count("AT+CPIN="), sim.state("/sim/pin_tries")), (1, json!(2)));
+    assert_eq!(
+        (sim.count("AT+CPIN="), sim.state("/sim/pin_tries")),
+        (1, json!(2))
+    );
 
     radiod.kill();
     rig.write("pin", "1234\n");
@@ -55,12 +61,16 @@ fn a_wrong_stored_pin_is_tried_once_across_restarts_and_resets() {
 #[test]
 fn a_restart_shown_only_by_a_ready_line_brings_the_settings_back() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay boot 0"], "");
-    rig.call(MODEM, "Modem", "SetPower", &["b", "false"]).unwrap();
+    rig.call(MODEM, "Modem", "SetPower", &["b", "false"])
+        .unwrap();
     rig.wait_for(MODEM, "Modem", "RadioState", "off");
     sim.tell("reboot silent");
     sim.tell("urc 'SMS Ready'");
     sim.wait_for("/report_modes/cereg", 2);
-    assert_eq!([sim.state("/echo"), sim.state("/cmee"), sim.state("/cfun")], [json!(false), json!(1), json!(4)]);
+    assert_eq!(
+        [sim.state("/echo"), sim.state("/cmee"), sim.state("/cfun")],
+        [json!(false), json!(1), json!(4)]
+    );
 }
 
 #[test]
@@ -74,7 +84,16 @@ fn the_same_line_after_an_ordinary_sim_start_causes_no_set_up() {
 
 #[test]
 fn radio_on_may_take_twelve_seconds_with_the_port_left_alone() {
-    let (rig, sim, _radiod) = Rig::with_modem(&["--vendor", "quectel", "--radio-off", "--do", "on AT+CFUN=1 delay 12000"], QUICK_HEALTH);
+    let (rig, sim, _radiod) = Rig::with_modem(
+        &[
+            "--vendor",
+            "quectel",
+            "--radio-off",
+            "--do",
+            "on AT+CFUN=1 delay 12000",
+        ],
+        QUICK_HEALTH,
+    );
     sim.wait_for_commands("AT+CFUN=1", 1);
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "turning-on");
     rig.wait_for(MODEM, "Network", "Registration", "home");
@@ -86,7 +105,13 @@ fn radio_on_may_take_twelve_seconds_with_the_port_left_alone() {
 fn a_late_reply_is_not_credited_to_the_next_command() {
     let (rig, sim, _radiod) = Rig::with_modem(&["--do", "on AT+CGMI times 1 delay 6500"], "");
     rig.wait_for(MODEM, "Modem", "Revision", "1.0");
-    assert_eq!([rig.get(MODEM, "Modem", "Manufacturer"), rig.get(MODEM, "Modem", "Model")], ["radiod", "SIM-1"]);
+    assert_eq!(
+        [
+            rig.get(MODEM, "Modem", "Manufacturer"),
+            rig.get(MODEM, "Modem", "Model")
+        ],
+        ["radiod", "SIM-1"]
+    );
 
     sim.tell("on AT+CGMI times 1 delay 2000");
     let command = |line, seconds| rig.call(MODEM, "Modem", "Command", &["su", line, seconds]);

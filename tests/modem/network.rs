@@ -81,12 +81,20 @@ fn a_registered_modem_shows_as_home_within_ten_commands() {
         let rig = Rig::new();
         let one_domain = format!("coverage home {only}");
         // Whatever comes after the status queries never gets an answer.
-        let holds = ["on AT+CEREG= hold", "on AT+CSQ hold", "on AT+CGMI hold"].map(|rule| ["--do", rule]).concat();
-        let sim = rig.sim("modem", &[&["--do", "coverage none", "--do", &one_domain], &holds[..]].concat());
+        let holds = ["on AT+CEREG= hold", "on AT+CSQ hold", "on AT+CGMI hold"]
+            .map(|rule| ["--do", rule])
+            .concat();
+        let sim = rig.sim(
+            "modem",
+            &[&["--do", "coverage none", "--do", &one_domain], &holds[..]].concat(),
+        );
         let _radiod = rig.radiod(&["--modem", sim.port()]);
         rig.wait_for(MODEM, "Network", "Registration", "home");
         let commands = sim.commands();
-        let needed = commands.iter().take_while(|line| !line.starts_with("AT+CEREG=")).count();
+        let needed = commands
+            .iter()
+            .take_while(|line| !line.starts_with("AT+CEREG="))
+            .count();
         assert!(needed <= 9, "{commands:?}");
     }
 }
@@ -102,8 +110,15 @@ fn each_change_gives_one_properties_changed_and_then_its_signal() {
         }
     }
     monitor.next("SignalStrengthChanged");
-    let members: Vec<&str> = monitor.heard.iter().map(|signal| signal.member.as_str()).collect();
-    assert_eq!(members, ["PropertiesChanged", "SignalStrengthChanged"].repeat(2));
+    let members: Vec<&str> = monitor
+        .heard
+        .iter()
+        .map(|signal| signal.member.as_str())
+        .collect();
+    assert_eq!(
+        members,
+        ["PropertiesChanged", "SignalStrengthChanged"].repeat(2)
+    );
     assert_eq!(monitor.values_of("SignalDbm"), [-93, -105]);
     assert_eq!(monitor.heard[3].arguments, json!([-105, 1]));
 }
@@ -116,7 +131,10 @@ fn losing_and_regaining_service_is_announced() {
         sim.tell(&format!("coverage {state}"));
         monitor.expect("ServiceStateChanged", json!([state, "none", ""]));
     }
-    assert_eq!(rig.call(MODEM, "Network", "GetCell", &[]).unwrap_err().name, "Unavailable");
+    assert_eq!(
+        rig.call(MODEM, "Network", "GetCell", &[]).unwrap_err().name,
+        "Unavailable"
+    );
     sim.tell("tech umts");
     sim.tell("operator 00102 Wren");
     sim.tell("coverage home");
@@ -125,7 +143,10 @@ fn losing_and_regaining_service_is_announced() {
 
 #[test]
 fn signal_is_polled_on_a_modem_that_does_not_push() {
-    let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+CMER reply ERROR"], "[polling]\nsignal_seconds = 1\n");
+    let (rig, sim, _radiod) = Rig::registered(
+        &["--do", "on AT+CMER reply ERROR"],
+        "[polling]\nsignal_seconds = 1\n",
+    );
     sim.tell("signal 7");
     rig.wait_for(MODEM, "Network", "SignalDbm", -99);
     sim.tell("signal unknown");
@@ -135,7 +156,8 @@ fn signal_is_polled_on_a_modem_that_does_not_push() {
 
 #[test]
 fn a_coarse_push_brings_one_exact_reading_and_ends_polling() {
-    let (rig, sim, _radiod) = Rig::registered(&[], "[polling]\nsignal_seconds = 1\nhealth_seconds = 1\n");
+    let (rig, sim, _radiod) =
+        Rig::registered(&[], "[polling]\nsignal_seconds = 1\nhealth_seconds = 1\n");
     sim.tell("signal 5");
     rig.wait_for(MODEM, "Network", "SignalDbm", -103);
     // A poll may have been first to see the change; then the push's reading is still to come.
@@ -159,31 +181,50 @@ fn the_health_check_catches_a_lost_report() {
 
 #[test]
 fn a_scan_lists_networks_and_leaves_properties_readable() {
-    let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 0", "--do", "on AT+COPS=? times 1 hold"], "");
+    let (rig, sim, _radiod) = Rig::registered(
+        &["--do", "delay scan 0", "--do", "on AT+COPS=? times 1 hold"],
+        "",
+    );
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
         sim.wait_for_commands("AT+COPS=?", 1);
         assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
-        assert_eq!(rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name, "Busy");
+        assert_eq!(
+            rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name,
+            "Busy"
+        );
         sim.tell("release");
         let found = scan.join().unwrap().unwrap();
-        assert_eq!(found[0], json!({"code": "00101", "name": "Lark Mobile", "short-name": "Lark", "status": "current", "technology": "lte"}));
-        assert_eq!([&found[1]["status"], &found[2]["status"]], ["available", "forbidden"]);
+        assert_eq!(
+            found[0],
+            json!({"code": "00101", "name": "Lark Mobile", "short-name": "Lark", "status": "current", "technology": "lte"})
+        );
+        assert_eq!(
+            [&found[1]["status"], &found[2]["status"]],
+            ["available", "forbidden"]
+        );
     });
 }
 
 #[test]
 fn a_chosen_network_is_kept_through_resets_and_restarts() {
     let (rig, sim, radiod) = Rig::registered(&[], "");
-    rig.call(MODEM, "Network", "Register", &["s", "00102"]).unwrap();
+    rig.call(MODEM, "Network", "Register", &["s", "00102"])
+        .unwrap();
     rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
     radiod.kill();
     sim.tell("replug");
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     sim.wait_for_commands("AT+COPS=1", 2);
     rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
-    rig.call(MODEM, "Network", "Register", &["s", "00103"]).unwrap();
-    rig.wait_for_text(MODEM, "Modem", "Error", "cannot register on the chosen network");
+    rig.call(MODEM, "Network", "Register", &["s", "00103"])
+        .unwrap();
+    rig.wait_for_text(
+        MODEM,
+        "Modem",
+        "Error",
+        "cannot register on the chosen network",
+    );
     rig.call(MODEM, "Network", "Register", &["s", ""]).unwrap();
     rig.wait_for(MODEM, "Network", "OperatorCode", "00101");
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
@@ -196,11 +237,21 @@ fn a_raw_command_returns_its_lines_and_nothing_else() {
     assert_eq!(command("AT+CGMM", "5").unwrap(), json!(["SIM-1"]));
     assert_eq!(command("at+csq", "0").unwrap(), json!(["+CSQ: 18,99"]));
     for line in ["", "hello", "AT\rAT+CFUN=0", "AT+CMGS=1\u{1a}", "ATé"] {
-        assert_eq!(command(line, "5").unwrap_err().name, "InvalidArgument", "{line:?}");
+        assert_eq!(
+            command(line, "5").unwrap_err().name,
+            "InvalidArgument",
+            "{line:?}"
+        );
     }
     sim.tell("on AT+NONE reply '+CME ERROR: 4'");
     let error = command("AT+NONE", "5").unwrap_err();
-    assert_eq!((error.name.as_str(), error.message.as_str()), ("Unsupported", "the modem answered +CME ERROR: 4 (operation not supported)"));
+    assert_eq!(
+        (error.name.as_str(), error.message.as_str()),
+        (
+            "Unsupported",
+            "the modem answered +CME ERROR: 4 (operation not supported)"
+        )
+    );
     command("AT+CFUN=4", "5").unwrap();
     sim.wait_for_commands("AT+CFUN=1", 1);
 }

@@ -9,9 +9,22 @@ fn modems_on_a_tty_tcp_and_a_unix_socket_do_not_wait_for_a_mute_one() {
     let mute = rig.sim("mute", &["--do", "mute"]);
     let tty = rig.sim("tty", &[]);
     let tcp = rig.sim("tcp", &["--tcp", "127.0.0.1:0", "--do", "urc-port all"]);
-    let unix = rig.sim("unix", &["--unix", &rig.path_text("socket"), "--do", "urc-port all"]);
-    let ports = [mute.port().to_owned(), tty.port().to_owned(), format!("tcp:{}", tcp.ports[1]), format!("unix:{}", unix.ports[1])];
-    let _radiod = rig.radiod(&ports.iter().flat_map(|port| ["--modem", port]).collect::<Vec<_>>());
+    let unix = rig.sim(
+        "unix",
+        &["--unix", &rig.path_text("socket"), "--do", "urc-port all"],
+    );
+    let ports = [
+        mute.port().to_owned(),
+        tty.port().to_owned(),
+        format!("tcp:{}", tcp.ports[1]),
+        format!("unix:{}", unix.ports[1]),
+    ];
+    let _radiod = rig.radiod(
+        &ports
+            .iter()
+            .flat_map(|port| ["--modem", port])
+            .collect::<Vec<_>>(),
+    );
     for (number, sim) in [(1, &tty), (2, &tcp), (3, &unix)] {
         let path = format!("/Modem/{number}");
         rig.wait_for(&path, "Network", "OperatorCode", "00101");
@@ -28,7 +41,12 @@ fn a_missing_port_is_named_and_waited_for() {
     let _radiod = rig.radiod(&["--modem", &rig.path_text("modem")]);
     rig.wait_for_text(MODEM, "Modem", "Error", "modem does not exist");
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "unavailable");
-    assert_eq!(rig.call(MODEM, "Modem", "Command", &["su", "AT", "1"]).unwrap_err().name, "Unavailable");
+    assert_eq!(
+        rig.call(MODEM, "Modem", "Command", &["su", "AT", "1"])
+            .unwrap_err()
+            .name,
+        "Unavailable"
+    );
     let _sim = rig.sim("modem", &[]);
     rig.wait_for(MODEM, "Network", "Registration", "home");
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
@@ -57,11 +75,23 @@ fn a_port_is_opened_exclusively_and_taken_over_when_it_is_free() {
 fn baud_and_flow_control_reach_the_tty() {
     let rig = Rig::new();
     let sim = rig.sim("modem", &[]);
-    let tty = rustix::fs::open(sim.port(), rustix::fs::OFlags::RDONLY | rustix::fs::OFlags::NOCTTY, rustix::fs::Mode::empty()).unwrap();
-    rig.configure(&format!("[[modem]]\nport = {:?}\nbaud = 57600\nflow_control = \"hardware\"", sim.port()));
+    let tty = rustix::fs::open(
+        sim.port(),
+        rustix::fs::OFlags::RDONLY | rustix::fs::OFlags::NOCTTY,
+        rustix::fs::Mode::empty(),
+    )
+    .unwrap();
+    rig.configure(&format!(
+        "[[modem]]\nport = {:?}\nbaud = 57600\nflow_control = \"hardware\"",
+        sim.port()
+    ));
     let _radiod = rig.radiod(&[]);
     rig.wait_for(MODEM, "Network", "Registration", "home");
     let settings = rustix::termios::tcgetattr(tty).unwrap();
     assert_eq!(settings.output_speed(), 57600);
-    assert!(settings.control_modes.contains(rustix::termios::ControlModes::CRTSCTS));
+    assert!(
+        settings
+            .control_modes
+            .contains(rustix::termios::ControlModes::CRTSCTS)
+    );
 }

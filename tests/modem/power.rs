@@ -6,11 +6,15 @@ use crate::support::{Rig, Sim};
 use crate::{MODEM, QUICK_HEALTH};
 
 fn set_power(rig: &Rig, on: bool) {
-    rig.call(MODEM, "Modem", "SetPower", &["b", &on.to_string()]).unwrap();
+    rig.call(MODEM, "Modem", "SetPower", &["b", &on.to_string()])
+        .unwrap();
 }
 
 fn switches(sim: &Sim) -> Vec<String> {
-    sim.commands().into_iter().filter(|line| line.starts_with("AT+CFUN=")).collect()
+    sim.commands()
+        .into_iter()
+        .filter(|line| line.starts_with("AT+CFUN="))
+        .collect()
 }
 
 #[test]
@@ -23,12 +27,21 @@ fn airplane_mode_turns_the_radio_off_and_on_and_keeps_the_sim_unlocked() {
     rig.set_airplane_mode(true);
     monitor.expect("RadioStateChanged", json!(["off"]));
     rig.wait_for("", "AirplaneMode", "State", "on");
-    assert_eq!([rig.get(MODEM, "Network", "Registration"), rig.get(MODEM, "Sim", "State")], ["idle", "ready"]);
+    assert_eq!(
+        [
+            rig.get(MODEM, "Network", "Registration"),
+            rig.get(MODEM, "Sim", "State")
+        ],
+        ["idle", "ready"]
+    );
     assert_eq!(rig.get(MODEM, "Network", "SignalDbm"), 0);
     rig.set_airplane_mode(false);
     monitor.expect("RadioStateChanged", json!(["on"]));
     rig.wait_for(MODEM, "Network", "OperatorName", "Lark Mobile");
-    assert_eq!(monitor.values_of("RadioState"), ["turning-off", "off", "turning-on", "on"]);
+    assert_eq!(
+        monitor.values_of("RadioState"),
+        ["turning-off", "off", "turning-on", "on"]
+    );
     assert_eq!(switches(&sim), ["AT+CFUN=4", "AT+CFUN=1"]);
 }
 
@@ -58,22 +71,44 @@ fn starting_in_airplane_mode_sends_radio_off_first_and_never_radio_on() {
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_for("", "AirplaneMode", "State", "on");
     rig.wait_until_set_up();
-    assert!(sim.commands()[..5].contains(&"AT+CFUN=4".to_owned()), "{:?}", sim.commands());
-    for (method, arguments) in [("Reset", &[][..]), ("Command", &["su", "AT+CSQ;+cfun = 1", "5"])] {
-        assert_eq!(rig.call(MODEM, "Modem", method, arguments).unwrap_err().name, "AirplaneMode");
+    assert!(
+        sim.commands()[..5].contains(&"AT+CFUN=4".to_owned()),
+        "{:?}",
+        sim.commands()
+    );
+    for (method, arguments) in [
+        ("Reset", &[][..]),
+        ("Command", &["su", "AT+CSQ;+cfun = 1", "5"]),
+    ] {
+        assert_eq!(
+            rig.call(MODEM, "Modem", method, arguments)
+                .unwrap_err()
+                .name,
+            "AirplaneMode"
+        );
     }
-    assert_eq!(rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name, "AirplaneMode");
+    assert_eq!(
+        rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name,
+        "AirplaneMode"
+    );
     assert_eq!(switches(&sim), ["AT+CFUN=4"]);
 }
 
 #[test]
 fn level_0_is_used_where_4_is_refused_or_has_no_effect() {
     for answer in ["ERROR", "OK"] {
-        let (rig, sim, _radiod) = Rig::registered(&["--do", &format!("on AT+CFUN=4 reply {answer}")], "");
+        let (rig, sim, _radiod) =
+            Rig::registered(&["--do", &format!("on AT+CFUN=4 reply {answer}")], "");
         set_power(&rig, false);
         rig.wait_for(MODEM, "Modem", "RadioState", "off");
         assert_eq!(sim.state("/cfun"), 0);
-        assert_eq!([rig.get(MODEM, "Sim", "State"), rig.get(MODEM, "Modem", "Error")], ["not-ready", ""]);
+        assert_eq!(
+            [
+                rig.get(MODEM, "Sim", "State"),
+                rig.get(MODEM, "Modem", "Error")
+            ],
+            ["not-ready", ""]
+        );
         set_power(&rig, true);
         rig.wait_for(MODEM, "Network", "Registration", "home");
         rig.wait_for(MODEM, "Sim", "State", "ready");
@@ -84,7 +119,12 @@ fn level_0_is_used_where_4_is_refused_or_has_no_effect() {
 fn a_radio_that_will_not_go_off_is_never_reported_off_and_is_tried_again() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+CFUN= reply '+CME ERROR: 3'"], "");
     set_power(&rig, false);
-    rig.wait_for_text(MODEM, "Modem", "Error", "cannot turn the radio off: the modem answered +CME ERROR: 3");
+    rig.wait_for_text(
+        MODEM,
+        "Modem",
+        "Error",
+        "cannot turn the radio off: the modem answered +CME ERROR: 3",
+    );
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "turning-off");
     sim.tell("clear");
     rig.wait_for(MODEM, "Modem", "RadioState", "off");
@@ -94,17 +134,35 @@ fn a_radio_that_will_not_go_off_is_never_reported_off_and_is_tried_again() {
 #[tokio::test]
 async fn with_rapid_toggling_the_last_wish_wins() {
     let (rig, sim, _radiod) = Rig::registered(&["--delay-ms", "5"], "");
-    let bus = zbus::connection::Builder::address(rig.address().as_str()).build().await.unwrap();
+    let bus = zbus::connection::Builder::address(rig.address().as_str())
+        .build()
+        .await
+        .unwrap();
     for last in [true, false] {
         let call = |enabled: bool| {
             let bus = &bus;
-            async move { bus.call_method(Some("org.example.Radio"), "/org/example/Radio", Some("org.example.Radio.AirplaneMode"), "SetEnabled", &enabled).await }
+            async move {
+                bus.call_method(
+                    Some("org.example.Radio"),
+                    "/org/example/Radio",
+                    Some("org.example.Radio.AirplaneMode"),
+                    "SetEnabled",
+                    &enabled,
+                )
+                .await
+            }
         };
         // All are sent, in order, before any reply is awaited.
-        let replies = futures_util::future::join_all((0..25).map(|n| call(last ^ (n % 2 == 1)))).await;
+        let replies =
+            futures_util::future::join_all((0..25).map(|n| call(last ^ (n % 2 == 1)))).await;
         assert!(replies.iter().all(Result::is_ok));
         assert_eq!(rig.get("", "AirplaneMode", "Enabled"), last);
-        rig.wait_for(MODEM, "Modem", "RadioState", if last { "off" } else { "on" });
+        rig.wait_for(
+            MODEM,
+            "Modem",
+            "RadioState",
+            if last { "off" } else { "on" },
+        );
         assert_eq!(sim.state("/cfun"), if last { 4 } else { 1 });
     }
 }

@@ -7,13 +7,30 @@ use crate::support::Rig;
 
 #[test]
 fn each_vendor_gets_its_profile_its_counters_and_pushed_signal() {
-    for (vendor, counters) in [("quectel", "AT+QPINC"), ("simcom", "AT+SPIC"), ("huawei", "AT^CPIN")] {
-        let flags = ["--vendor", vendor, "--do", "sim tries 2 7", "--do", "on AT+CMER reply ERROR"];
+    for (vendor, counters) in [
+        ("quectel", "AT+QPINC"),
+        ("simcom", "AT+SPIC"),
+        ("huawei", "AT^CPIN"),
+    ] {
+        let flags = [
+            "--vendor",
+            vendor,
+            "--do",
+            "sim tries 2 7",
+            "--do",
+            "on AT+CMER reply ERROR",
+        ];
         let (rig, sim, _radiod) = Rig::registered(&flags, "[polling]\nsignal_seconds = 1000\n");
         assert_eq!(rig.get(MODEM, "Modem", "Profile"), vendor);
-        assert_eq!(rig.get(MODEM, "Sim", "Retries"), json!({"pin": 2, "puk": 7}));
+        assert_eq!(
+            rig.get(MODEM, "Sim", "Retries"),
+            json!({"pin": 2, "puk": 7})
+        );
         assert!(sim.count(counters) > 0 && sim.count("AT+CPINR") == 0);
-        assert_eq!(rig.call(MODEM, "Modem", "GetIdentity", &[]).unwrap()["iccid"], "8900101000000004217");
+        assert_eq!(
+            rig.call(MODEM, "Modem", "GetIdentity", &[]).unwrap()["iccid"],
+            "8900101000000004217"
+        );
         sim.tell("signal 9");
         rig.wait_for(MODEM, "Network", "SignalDbm", -95);
         sim.tell("reboot");
@@ -45,10 +62,31 @@ fn a_file_adds_a_profile_with_no_rebuild() {
 
 #[test]
 fn a_modem_that_refuses_everything_optional_still_works() {
-    let optional = ["CSCS", "CIND", "CESQ", "CGMI", "CGSN", "GSN", "CRSM", "CCID", "CPINR", "CSIM", "CLCK", "CNUM", "CMEE", "CEREG=2", "C5GREG"];
+    let optional = [
+        "CSCS", "CIND", "CESQ", "CGMI", "CGSN", "GSN", "CRSM", "CCID", "CPINR", "CSIM", "CLCK",
+        "CNUM", "CMEE", "CEREG=2", "C5GREG",
+    ];
     let rules = optional.map(|name| format!("on AT+{name} reply ERROR"));
-    let (rig, sim, _radiod) = Rig::registered(&rules.iter().flat_map(|rule| ["--do", rule]).collect::<Vec<_>>(), "");
-    assert_eq!([rig.get(MODEM, "Network", "OperatorName"), rig.get(MODEM, "Modem", "Model")], ["Lark Mobile", "SIM-1"]);
-    assert_eq!([rig.get(MODEM, "Sim", "Retries"), rig.get(MODEM, "Network", "SignalDetail")], [json!({}), json!({"rssi": -77.0})]);
+    let (rig, sim, _radiod) = Rig::registered(
+        &rules
+            .iter()
+            .flat_map(|rule| ["--do", rule])
+            .collect::<Vec<_>>(),
+        "",
+    );
+    assert_eq!(
+        [
+            rig.get(MODEM, "Network", "OperatorName"),
+            rig.get(MODEM, "Modem", "Model")
+        ],
+        ["Lark Mobile", "SIM-1"]
+    );
+    assert_eq!(
+        [
+            rig.get(MODEM, "Sim", "Retries"),
+            rig.get(MODEM, "Network", "SignalDetail")
+        ],
+        [json!({}), json!({"rssi": -77.0})]
+    );
     assert_eq!(sim.state("/report_modes/cereg"), 1);
 }

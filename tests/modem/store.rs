@@ -8,8 +8,11 @@ use crate::support::{Process, Rig, Sim};
 
 #[test]
 fn a_damaged_store_is_set_aside_and_the_radio_is_left_as_found() {
-    let damages: [fn(Vec<u8>) -> Vec<u8>; 3] =
-        [|_| b"not a database".repeat(100), |_| Vec::new(), |good| [&good[..4096], &[0x55; 4096]].concat()];
+    let damages: [fn(Vec<u8>) -> Vec<u8>; 3] = [
+        |_| b"not a database".repeat(100),
+        |_| Vec::new(),
+        |good| [&good[..4096], &[0x55; 4096]].concat(),
+    ];
     for damage in damages {
         let (rig, sim, radiod) = Rig::registered(&[], "");
         rig.set_airplane_mode(true);
@@ -24,7 +27,10 @@ fn a_damaged_store_is_set_aside_and_the_radio_is_left_as_found() {
             assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "off");
         }
         assert_eq!(sim.count("AT+CFUN=1"), 0);
-        assert_eq!(fs::read(rig.path("state/wishes.db.damaged-1")).unwrap(), damaged);
+        assert_eq!(
+            fs::read(rig.path("state/wishes.db.damaged-1")).unwrap(),
+            damaged
+        );
         let _radiod = rig.radiod(&["--modem", sim.port()]);
         rig.set_airplane_mode(false);
         rig.wait_for(MODEM, "Network", "Registration", "home");
@@ -35,7 +41,10 @@ fn a_damaged_store_is_set_aside_and_the_radio_is_left_as_found() {
 fn a_newer_store_is_refused_and_left_as_it_is() {
     let rig = Rig::new();
     rig.radiod(&[]).stop();
-    rusqlite::Connection::open(rig.path("state/wishes.db")).unwrap().execute_batch("PRAGMA user_version = 99").unwrap();
+    rusqlite::Connection::open(rig.path("state/wishes.db"))
+        .unwrap()
+        .execute_batch("PRAGMA user_version = 99")
+        .unwrap();
     let before = fs::read(rig.path("state/wishes.db")).unwrap();
     let output = rig.radiod_command(&[], &[]).output().unwrap();
     assert!(!output.status.success());
@@ -55,23 +64,45 @@ fn a_store_of_format_1_opens_whole() {
         INSERT INTO wishes VALUES ('modem/port:{0}/power', 'false'), ('modem/port:{0}/network', '{{"manual":"00102"}}')"#,
         sim.port()
     );
-    rusqlite::Connection::open(rig.path("state/wishes.db")).unwrap().execute_batch(&dump).unwrap();
+    rusqlite::Connection::open(rig.path("state/wishes.db"))
+        .unwrap()
+        .execute_batch(&dump)
+        .unwrap();
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_for(MODEM, "Modem", "RadioState", "off");
-    rig.call(MODEM, "Modem", "SetPower", &["b", "true"]).unwrap();
+    rig.call(MODEM, "Modem", "SetPower", &["b", "true"])
+        .unwrap();
     rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
 }
 
 /// radiod with its state on a small disk, in a mount namespace of its own, after `prepare` ran there.
 fn on_small_disk(rig: &Rig, sim: &Sim, prepare: &str) -> Process {
     fs::create_dir_all(rig.path("state")).unwrap();
-    let script = format!("mount -t tmpfs -o size=256k disk \"$0\" && (cd \"$0\" && {prepare}); exec \"$@\"");
-    rig.start(&mut rig.radiod_command(&["unshare", "-m", "sh", "-c", &script, &rig.path_text("state")], &["--modem", sim.port()]))
+    let script =
+        format!("mount -t tmpfs -o size=256k disk \"$0\" && (cd \"$0\" && {prepare}); exec \"$@\"");
+    rig.start(&mut rig.radiod_command(
+        &[
+            "unshare",
+            "-m",
+            "sh",
+            "-c",
+            &script,
+            &rig.path_text("state"),
+        ],
+        &["--modem", sim.port()],
+    ))
 }
 
 fn on_its_disk(rig: &Rig, radiod: &Process, script: &str) {
     let mut command = Command::new("nsenter");
-    command.args(["-m", "-t", &radiod.pid().to_string(), "sh", "-c", &format!("cd \"$0\" && {script}")]);
+    command.args([
+        "-m",
+        "-t",
+        &radiod.pid().to_string(),
+        "sh",
+        "-c",
+        &format!("cd \"$0\" && {script}"),
+    ]);
     assert!(command.arg(rig.path("state")).status().unwrap().success());
 }
 
@@ -84,11 +115,25 @@ fn a_full_disk_fails_the_call_and_changes_nothing_until_there_is_room() {
     let radiod = on_small_disk(&rig, &sim, "true");
     rig.wait_until_set_up();
     on_its_disk(&rig, &radiod, FILL);
-    for (path, interface, method, value) in [("", "AirplaneMode", "SetEnabled", "true"), (MODEM, "Modem", "SetPower", "false")] {
-        let error = rig.call(path, interface, method, &["b", value]).unwrap_err();
-        assert!(error.name == "Failed" && error.message.contains("disk is full"), "{error:?}");
+    for (path, interface, method, value) in [
+        ("", "AirplaneMode", "SetEnabled", "true"),
+        (MODEM, "Modem", "SetPower", "false"),
+    ] {
+        let error = rig
+            .call(path, interface, method, &["b", value])
+            .unwrap_err();
+        assert!(
+            error.name == "Failed" && error.message.contains("disk is full"),
+            "{error:?}"
+        );
     }
-    assert_eq!([rig.get("", "AirplaneMode", "Enabled"), rig.get(MODEM, "Modem", "DesiredPower")], [false, true]);
+    assert_eq!(
+        [
+            rig.get("", "AirplaneMode", "Enabled"),
+            rig.get(MODEM, "Modem", "DesiredPower")
+        ],
+        [false, true]
+    );
     on_its_disk(&rig, &radiod, "rm filler");
     rig.set_airplane_mode(true);
     sim.wait_for("/cfun", 4);
@@ -114,7 +159,9 @@ fn a_read_only_disk_keeps_its_wishes_and_takes_new_ones_once_it_is_writable() {
     fs::rename(rig.path("state"), rig.path("saved")).unwrap();
     let radiod = on_small_disk(&rig, &sim, "cp ../saved/* . && mount -o remount,ro \"$0\"");
     rig.wait_for("", "AirplaneMode", "State", "on");
-    let error = rig.call("", "AirplaneMode", "SetEnabled", &["b", "false"]).unwrap_err();
+    let error = rig
+        .call("", "AirplaneMode", "SetEnabled", &["b", "false"])
+        .unwrap_err();
     assert!(error.message.contains("read-only"), "{error:?}");
     on_its_disk(&rig, &radiod, "mount -o remount,rw \"$0\"");
     rig.set_airplane_mode(false);
