@@ -1,0 +1,151 @@
+//! BlueZ's adapters, each of which the user can power off apart from the kill switch.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::lever::Lever;
+use super::{Coordinator, Turn};
+use crate::airplane::facts::{Adapter, Facts, KillSwitch, Order};
+use crate::airplane::radio::Radio;
+use crate::airplane::wishes::Flight;
+
+/// How long after an adapter appears or is unblocked BlueZ may power it on by itself.
+const AUTO_POWER_WINDOW: Duration = Duration::from_secs(10);
+/// An adapter also loses power just before it is blocked or removed, or BlueZ exits.
+const CHANGE_MUST_LAST: Duration = Duration::from_secs(1);
+
+pub(super) struct AdapterControl {
+    address: String,
+    lever: Lever,
+    /// When it appeared or was last blocked, until BlueZ's power-on has been undone.
+    woke: Option<Instant>,
+    blocked: bool,
+    /// A change made outside: to what, and since when.
+    change: Option<(bool, Instant)>,
+}
+
+impl AdapterControl {
+    pub fn order(&self) -> Option<(String, Order)> {
+        Some((self.address.clone(), self.lever.order()?))
+    }
+
+    pub fn release(&mut self) {
+        self.lever.release();
+    }
+}
+
+impl Coordinator {
+    pub(super) fn steer_adapters(&mut self, facts: &Facts, turn: &mut Turn) {
+        let blocked = facts.rfkill.of(Radio::Bluetooth).any(KillSwitch::blocked);
+        let mut before = std::mem::take(&mut self.adapters);
+        for adapter in &facts.bluez.adapters {
+            let known = before
+                .iter()
+                .position(|control| control.address == adapter.address);
+            let mut control = match known {
+                Some(place) => before.swap_remove(place),
+                None => self.meet_adapter(adapter, blocked, turn.now),
+            };
+            if std::mem::replace(&mut control.blocked, blocked) && !blocked {
+                control.woke = Some(turn.now);
+                control.release();
+            }
+            self.steer_adapter(&mut control, adapter, facts, turn);
+            self.adapters.push(control);
+        }
+    }
+
+    fn meet_adapter(&mut self, adapter: &Adapter, blocked: bool, now: Instant) -> AdapterControl {
+        let as_found = self.controls[Radio::Bluetooth].as_found;
+        if as_found && !blocked {
+            self.wishes.power_adapter(&adapter.address, adapter.powered);
+        }
+        AdapterControl {
+            address: adapter.address.clone(),
+            lever: Lever::default(),
+            woke: (!as_found).then_some(now),
+            blocked,
+            change: None,
+        }
+    }
+
+    fn steer_adapter(
+        &mut self,
+        control: &mut AdapterControl,
+        adapter: &Adapter,
+        facts: &Facts,
+        turn: &mut Turn,
+    ) {
+        control.lever.hear(&adapter.outcome, turn.now);
+        let want = self.wishes.adapter_in_force(&adapter.address);
+        let change = control.change.take();
+        // BlueZ powers an adapter to suit its switch, and refuses to power a blocked one.
+        let switch_is_moving = facts.rfkill.unblocked(Radio::Bluetooth) == Some(true)
+            && !self.wishes.in_force(Radio::Bluetooth)
+            && self.gesture.is_some();
+        if adapter.powered == want {
+            return control.lever.assume(want);
+        } else if switch_is_moving || (want && control.blocked) {
+            return control.release();
+        }
+
+        let auto_power = adapter.powered
+            && control
+                .woke
+                .is_some_and(|time| turn.now < time + AUTO_POWER_WINDOW);
+        if control.lever.holds(want) && (auto_power || control.blocked) {
+            control.woke = None;
+            control.release();
+        }
+        if !control.lever.holds(want) {
+            return control.lever.drive(want, false, turn);
+        }
+        let since = change.map_or(turn.now, |(_, since)| since);
+        if turn.reached(since + CHANGE_MUST_LAST) {
+            self.follow_adapter(control, adapter.powered);
+        } else {
+            control.change = Some((adapter.powered, since));
+        }
+    }
+
+    /// Takes the changes that are being watched as wishes now.
+    pub(super) fn conclude_adapter_changes(&mut self) {
+        let mut adapters = std::mem::take(&mut self.adapters);
+        for control in &mut adapters {
+            if let Some((powered, _)) = control.change.take() {
+                self.follow_adapter(control, powered);
+            }
+        }
+        self.adapters = adapters;
+    }
+
+    fn follow_adapter(&mut self, control: &mut AdapterControl, powered: bool) {
+        let mut wishes = self.wishes.clone();
+        if powered && !wishes.in_force(Radio::Bluetooth) {
+            wishes.switch(Radio::Bluetooth, true);
+            if wishes.flight == Some(Flight::Requested) {
+                wishes.remember_for_next_flight(Radio::Bluetooth, true);
+            }
+        }
+        wishes.power_adapter(&control.address, powered);
+        self.change_wishes(wishes);
+        control.lever.assume(powered);
+    }
+
+    /// Why an adapter is not yet as wished.
+    pub(super) fn lagging_adapter(&self) -> Option<String> {
+        self.adapters.iter().find_map(|control| {
+            let want = self.wishes.adapter_in_force(&control.address);
+            let done = control.lever.holds(want)
+                || (want && control.blocked && control.lever.order().is_none());
+            (!done).then(|| {
+                control
+                    .lever
+                    .error()
+                    .unwrap_or("BlueZ has not switched an adapter")
+                    .to_owned()
+            })
+        })
+    }
+}

@@ -1,0 +1,296 @@
+//! Changes that other programs make to the kill switches and to NetworkManager.
+//!
+//! Kill-switch events name no author. A change is taken as the user's unless it is one of the two
+//! that programs make unasked: systemd-rfkill's on a new switch, and NetworkManager's at its start.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{Coordinator, Turn};
+use crate::airplane::facts::{Facts, KillSwitch, Order, Presence};
+use crate::airplane::radio::Radio;
+use crate::airplane::wishes::{Flight, Wishes};
+
+/// Changes this close together are one act, such as GNOME's block and its call to NetworkManager.
+const GESTURE_GAP: Duration = Duration::from_millis(300);
+/// The longest wait to learn whether NetworkManager is starting.
+const PROBE_LIMIT: Duration = Duration::from_secs(10);
+/// How long after a switch appears systemd-rfkill may still be about to unblock it.
+const STALE_UNBLOCK_WINDOW: Duration = Duration::from_secs(10);
+/// The same for a block. It is shorter, as wrongly undoing a block is the worse mistake.
+const STALE_BLOCK_WINDOW: Duration = Duration::from_secs(5);
+
+pub(super) struct WatchedSwitch {
+    index: u32,
+    radio: Radio,
+    soft: bool,
+    /// When it appeared, unless it was there all along.
+    appeared: Option<Instant>,
+    /// Its one stale change has been undone.
+    corrected: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Change {
+    radio: Radio,
+    on: bool,
+}
+
+/// Outside changes that have been seen but not yet taken as wishes.
+pub(super) struct Gesture {
+    changes: Vec<Change>,
+    since: Instant,
+    probe: Option<Order>,
+}
+
+impl Gesture {
+    pub fn probe(&self) -> Option<Order> {
+        self.probe
+    }
+
+    fn may_be_the_managers(&self, facts: &Facts) -> bool {
+        facts.manager.probed.open(self.probe).is_some()
+    }
+}
+
+impl Coordinator {
+    pub(super) fn watch_switches(&mut self, facts: &Facts, now: Instant) {
+        let before = std::mem::take(&mut self.switches);
+        for switch in &facts.rfkill.switches {
+            let known = before.iter().find(|known| known.index == switch.index);
+            if known.is_some_and(|known| known.soft != switch.soft) {
+                self.controls[switch.radio].touched = true;
+            }
+            self.switches.push(WatchedSwitch {
+                index: switch.index,
+                radio: switch.radio,
+                soft: switch.soft,
+                appeared: known.map_or(switch.fresh.then_some(now), |known| known.appeared),
+                corrected: known.is_some_and(|known| known.corrected),
+            });
+        }
+        // Without its last switch, NetworkManager's flag for a radio jumps to what it had saved.
+        for gone in before
+            .iter()
+            .filter(|gone| facts.rfkill.unblocked(gone.radio).is_none())
+        {
+            self.controls[gone.radio].manager.distrust();
+        }
+    }
+
+    pub(super) fn watch_manager(&mut self, facts: &Facts) {
+        if std::mem::replace(&mut self.manager_starts, facts.manager.starts) == facts.manager.starts
+        {
+            return;
+        }
+        for radio in Radio::MANAGED {
+            self.controls[radio].switch.distrust();
+            self.controls[radio].manager.distrust();
+        }
+        // What was undone may have been NetworkManager's, with systemd-rfkill's yet to come.
+        self.switches
+            .iter_mut()
+            .for_each(|watched| watched.corrected = false);
+    }
+
+    pub(super) fn follow_switches(&mut self, facts: &Facts, turn: &mut Turn) {
+        let changes = self.outside_changes(facts, turn.now);
+        for radio in Radio::ALL {
+            if !changes.iter().any(|change| change.radio == radio) {
+                self.correct_newcomers(radio, facts, turn.now);
+                self.controls[radio].touched = false;
+            }
+        }
+        if changes.is_empty() {
+            self.gesture = None;
+            return;
+        }
+        let gesture = match self.gesture.take() {
+            Some(gesture) if gesture.changes == changes => gesture,
+            _ => {
+                let managers_kind = changes
+                    .iter()
+                    .all(|change| Radio::MANAGED.contains(&change.radio));
+                let probe = (managers_kind && facts.manager.presence != Presence::Present)
+                    .then(|| turn.order(changes.iter().any(|change| change.on)));
+                Gesture {
+                    changes,
+                    since: turn.now,
+                    probe,
+                }
+            }
+        };
+        let wait = if gesture.may_be_the_managers(facts) {
+            PROBE_LIMIT
+        } else {
+            GESTURE_GAP
+        };
+        if turn.reached(gesture.since + wait) {
+            self.follow(&gesture.changes, facts);
+        } else {
+            self.gesture = Some(gesture);
+        }
+    }
+
+    /// Decides on a gesture now, without waiting for more of it.
+    pub(super) fn conclude_gesture(&mut self, facts: &Facts) {
+        match self.gesture.take() {
+            Some(gesture) if !gesture.may_be_the_managers(facts) => {
+                self.follow(&gesture.changes, facts)
+            }
+            undecided => self.gesture = undecided,
+        }
+    }
+
+    fn outside_changes(&self, facts: &Facts, now: Instant) -> Vec<Change> {
+        let seen = Radio::ALL
+            .into_iter()
+            .filter_map(|radio| self.outside_change(radio, facts));
+        let seen: Vec<Change> = seen.collect();
+        let stale = |change: &Change| {
+            let mut changed = facts
+                .rfkill
+                .of(change.radio)
+                .filter(|switch| switch.soft != change.on)
+                .peekable();
+            changed.peek().is_some() && changed.all(|switch| self.is_newcomer(switch, now))
+        };
+        // A newcomer that moves together with an older switch is moved by the user.
+        let credible = |change: &&Change| {
+            seen.iter()
+                .any(|other| other.on == change.on && !stale(other))
+        };
+        seen.iter().filter(credible).copied().collect()
+    }
+
+    fn outside_change(&self, radio: Radio, facts: &Facts) -> Option<Change> {
+        let want = self.wishes.in_force(radio);
+        let control = &self.controls[radio];
+        let on = match facts.rfkill.unblocked(radio) {
+            Some(unblocked) => {
+                let own_echo = control
+                    .manager
+                    .order()
+                    .is_some_and(|order| order.on != want);
+                (control.switch.holds(want) && control.touched && !own_echo).then_some(unblocked)
+            }
+            None => facts
+                .manager
+                .flag(radio)
+                .filter(|_| control.manager.holds(want)),
+        }?;
+        (on != want).then_some(Change { radio, on })
+    }
+
+    fn is_newcomer(&self, switch: &KillSwitch, now: Instant) -> bool {
+        let window = if switch.soft {
+            STALE_BLOCK_WINDOW
+        } else {
+            STALE_UNBLOCK_WINDOW
+        };
+        let watched = self
+            .switches
+            .iter()
+            .find(|watched| watched.index == switch.index && !watched.corrected);
+        watched
+            .and_then(|watched| watched.appeared)
+            .is_some_and(|time| now < time + window)
+    }
+
+    /// Sets right the switches that differ from the wish through no act of the user's.
+    fn correct_newcomers(&mut self, radio: Radio, facts: &Facts, now: Instant) {
+        let want = self.wishes.in_force(radio);
+        let Some(unblocked) = facts.rfkill.unblocked(radio) else {
+            return;
+        };
+        if self.controls[radio].as_found {
+            if self.wishes.radios[radio].on.is_some() {
+                self.wishes.radios[radio].on = Some(unblocked);
+            }
+            return;
+        }
+        let wrong = facts
+            .rfkill
+            .of(radio)
+            .any(|switch| switch.soft == want && self.is_newcomer(switch, now));
+        let control = &mut self.controls[radio];
+        if control.switch.holds(want) && (wrong || unblocked != want) {
+            control.switch.release();
+            if control.touched {
+                let changed =
+                    |watched: &&mut WatchedSwitch| watched.radio == radio && watched.soft == want;
+                self.switches
+                    .iter_mut()
+                    .filter(changed)
+                    .for_each(|watched| watched.corrected = true);
+            }
+        }
+    }
+
+    fn follow(&mut self, changes: &[Change], facts: &Facts) {
+        tracing::info!("following a change made outside: {changes:?}");
+        self.change_wishes(self.wishes_after(changes, facts));
+        for change in changes {
+            let control = &mut self.controls[change.radio];
+            control.touched = false;
+            if facts.rfkill.unblocked(change.radio).is_some() {
+                control.switch.assume(change.on);
+            } else {
+                control.manager.assume(change.on);
+            }
+        }
+        // The user has spoken for these switches since they appeared.
+        let followed = |watched: &&mut WatchedSwitch| {
+            changes.iter().any(|change| change.radio == watched.radio)
+        };
+        self.switches
+            .iter_mut()
+            .filter(followed)
+            .for_each(|watched| watched.appeared = None);
+    }
+
+    /// The rule for outside changes, as docs/airplane-mode.md states it.
+    fn wishes_after(&self, changes: &[Change], facts: &Facts) -> Wishes {
+        let mut wishes = self.wishes.clone();
+        let switches = &facts.rfkill.switches;
+        let several = changes.len() > 1;
+        let cellular = changes
+            .iter()
+            .find(|change| change.radio == Radio::Cellular)
+            .map(|change| change.on);
+        // Where NetworkManager runs, a desktop's airplane toggle sets its WWAN flag too, so one
+        // radio alone is the user's choice for that radio. Elsewhere there is no telling.
+        let alone_counts = facts.manager.presence == Presence::Absent;
+
+        match wishes.flight {
+            None => {
+                let all_blocked = changes.iter().all(|change| !change.on)
+                    && !switches.is_empty()
+                    && switches.iter().all(KillSwitch::blocked);
+                let meant = several
+                    || cellular.is_some()
+                    || (alone_counts && wishes.in_force(Radio::Cellular));
+                if all_blocked && meant && self.config.follow_block_all {
+                    wishes.take_off(Flight::Followed, &self.config);
+                    return wishes;
+                }
+            }
+            Some(flight) => {
+                let all_unblocked = changes.iter().all(|change| change.on)
+                    && switches.iter().all(|switch| !switch.soft);
+                let meant = several || (alone_counts && flight == Flight::Followed);
+                if cellular == Some(true) || (all_unblocked && meant) {
+                    wishes.land();
+                }
+            }
+        }
+        for change in changes {
+            wishes.switch(change.radio, change.on);
+            if wishes.flight == Some(Flight::Requested) {
+                wishes.remember_for_next_flight(change.radio, change.on);
+            }
+        }
+        wishes
+    }
+}

@@ -1,0 +1,179 @@
+//! What passes between the coordinator and the back ends: orders out, facts back.
+
+use super::radio::{PerRadio, Radio};
+use super::status::LinkState;
+use crate::tracker::Permission;
+
+/// The most kill switches, Bluetooth adapters or Wi-Fi devices that a back end tracks.
+pub(super) const MAX_DEVICES: usize = 64;
+
+/// One thing to switch. It stands until an [`Outcome`] with its serial is published.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Order {
+    pub serial: u64,
+    pub on: bool,
+}
+
+/// Published together with readings taken after the order was carried out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Outcome {
+    pub serial: u64,
+    pub error: Option<String>,
+}
+
+impl Outcome {
+    /// The order, unless this is already its outcome.
+    pub fn open(&self, order: Option<Order>) -> Option<Order> {
+        order.filter(|order| order.serial != self.serial)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Orders {
+    pub switches: PerRadio<Option<Order>>,
+    pub manager: PerRadio<Option<Order>>,
+    /// By adapter address.
+    pub adapters: Vec<(String, Order)>,
+    /// Asks whether NetworkManager is starting, and so made the change that was just seen.
+    pub probe: Option<Order>,
+    pub scan_only: bool,
+    /// Grows when everything is to be read again.
+    pub rechecks: u64,
+    /// Grows with each request, which is the occasion to look again for a missing device.
+    pub requests: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Presence {
+    /// Not asked yet, or there but yet to answer.
+    #[default]
+    Unknown,
+    Absent,
+    Present,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Facts {
+    pub rfkill: Rfkill,
+    pub manager: Manager,
+    pub supplicant: Option<Stations>,
+    pub bluez: Bluez,
+    pub modems: Vec<ModemFact>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Rfkill {
+    pub presence: Presence,
+    /// Why the switches cannot be read, where there may be some.
+    pub trouble: Option<String>,
+    pub switches: Vec<KillSwitch>,
+    pub outcomes: PerRadio<Outcome>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct KillSwitch {
+    pub index: u32,
+    pub radio: Radio,
+    pub soft: bool,
+    pub hard: bool,
+    /// So new when first seen that systemd-rfkill may still restore an old state to it.
+    pub fresh: bool,
+}
+
+impl Rfkill {
+    pub fn of(&self, radio: Radio) -> impl Iterator<Item = &KillSwitch> {
+        self.switches
+            .iter()
+            .filter(move |switch| switch.radio == radio)
+    }
+
+    /// Whether any switch of the radio has no soft block; `None` if it has no switch.
+    pub fn unblocked(&self, radio: Radio) -> Option<bool> {
+        self.of(radio).map(|switch| !switch.soft).max()
+    }
+
+    pub fn all_read(&self, radio: Radio, on: bool) -> bool {
+        self.of(radio).all(|switch| switch.soft != on)
+    }
+}
+
+impl KillSwitch {
+    pub fn blocked(&self) -> bool {
+        self.soft || self.hard
+    }
+}
+
+/// NetworkManager.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Manager {
+    pub presence: Presence,
+    pub trouble: Option<String>,
+    /// Grows when it starts, which is when it writes its own saved state to the kill switches.
+    pub starts: u64,
+    /// While asleep, or with networking off, it ignores orders.
+    pub asleep: bool,
+    pub enabled: PerRadio<bool>,
+    pub stations: Stations,
+    pub outcomes: PerRadio<Outcome>,
+    pub probed: Outcome,
+}
+
+impl Manager {
+    /// Its own switch for the radio, where that can be set.
+    pub fn flag(&self, radio: Radio) -> Option<bool> {
+        let usable = self.presence == Presence::Present && !self.asleep;
+        (usable && Radio::MANAGED.contains(&radio)).then(|| self.enabled[radio])
+    }
+}
+
+/// The Wi-Fi interfaces of one service, taken together.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Stations {
+    pub exist: bool,
+    pub powered: bool,
+    pub link: LinkState,
+    /// Why scan-only mode could not be entered or left.
+    pub trouble: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Bluez {
+    pub presence: Presence,
+    pub trouble: Option<String>,
+    pub adapters: Vec<Adapter>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Adapter {
+    pub address: String,
+    pub powered: bool,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct ModemFact {
+    pub number: u32,
+    pub power: ModemPower,
+    /// The permission that `desired` takes into account.
+    pub permission: Permission,
+    pub desired: bool,
+    pub emergency: bool,
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum ModemPower {
+    /// Its port does not exist, so there is nothing to transmit.
+    Gone,
+    /// It is there but does not answer, and may be transmitting.
+    Silent,
+    Off,
+    Changing,
+    On,
+}
+
+impl Facts {
+    pub fn emergency(&self) -> bool {
+        self.modems.iter().any(|modem| modem.emergency)
+    }
+}

@@ -1,0 +1,279 @@
+//! The NetworkManager back end: its Wi-Fi and WWAN flags, the Wi-Fi link and scan-only mode.
+
+use std::time::Duration;
+
+use tokio::time::{sleep, timeout};
+use zbus::{Connection, OwnedObjectPath};
+
+use super::facts::{Facts, MAX_DEVICES, Order, Orders, Outcome, Presence, Stations};
+use super::peer::{self, Peer, Properties, RETRY_DELAY, Service, Sighting};
+use super::radio::{PerRadio, Radio};
+use super::status::LinkState;
+use crate::bus::BusConnection;
+use crate::notify::{Publisher, Registrant};
+
+const ROOT: &str = "/org/freedesktop/NetworkManager";
+const MANAGER: &str = "org.freedesktop.NetworkManager";
+const DEVICE: &str = "org.freedesktop.NetworkManager.Device";
+const UNIT: &str = "/org/freedesktop/systemd1/unit/NetworkManager_2eservice";
+
+const STATE_ASLEEP: u32 = 10;
+const DEVICE_TYPE_WIFI: u32 = 2;
+const DEVICE_UNMANAGED: u32 = 10;
+const DEVICE_DISCONNECTED: u32 = 30;
+const DEVICE_PREPARE: u32 = 40;
+const DEVICE_ACTIVATED: u32 = 100;
+
+/// With no systemd to ask, how long NetworkManager gets to turn up after an unblock.
+const START_ALLOWANCE: Duration = Duration::from_millis(1500);
+
+pub(super) static SERVICE: Service = Service {
+    name: MANAGER,
+    signals: &[
+        "member='PropertiesChanged',arg0='org.freedesktop.NetworkManager'",
+        "member='PropertiesChanged',arg0='org.freedesktop.NetworkManager.Device'",
+    ],
+    properties: &[
+        "WirelessEnabled",
+        "WwanEnabled",
+        "Devices",
+        "State",
+        "Autoconnect",
+    ],
+    ignored_objects: None,
+};
+
+fn flag_name(radio: Radio) -> &'static str {
+    if radio == Radio::Cellular {
+        "WwanEnabled"
+    } else {
+        "WirelessEnabled"
+    }
+}
+
+pub(super) async fn run(
+    sightings: Registrant<Sighting>,
+    mut orders: Registrant<Orders>,
+    facts: Publisher<Facts>,
+) {
+    let mut backend = Backend {
+        sightings,
+        facts,
+        peer: None,
+        other_devices: Vec::new(),
+        holding_back: false,
+    };
+    let mut last_read = None;
+    loop {
+        let sighting = backend.sightings.current();
+        let wanted = orders.current();
+        backend.notice(&sighting);
+        let outcomes = backend.carry_out(&wanted).await;
+        let occasion = Some((
+            sighting.clone(),
+            wanted.scan_only,
+            wanted.rechecks,
+            outcomes.clone(),
+        ));
+        let troubled = |facts: &Facts| {
+            facts.manager.trouble.is_some() || facts.manager.stations.trouble.is_some()
+        };
+        if last_read != occasion || backend.facts.read(troubled) {
+            last_read = occasion;
+            backend.read(outcomes, wanted.scan_only).await;
+        }
+        if backend.probe(&sighting, wanted.probe).await {
+            continue;
+        }
+        let retry = backend.facts.read(troubled);
+        tokio::select! {
+            _ = backend.sightings.next() => {}
+            _ = orders.next() => {}
+            () = sleep(RETRY_DELAY), if retry => {}
+        }
+    }
+}
+
+struct Backend {
+    sightings: Registrant<Sighting>,
+    facts: Publisher<Facts>,
+    peer: Option<Peer>,
+    /// Devices known not to be Wi-Fi, which are not asked again.
+    other_devices: Vec<OwnedObjectPath>,
+    /// Scan-only mode has stopped devices from connecting, and they must be let go afterwards.
+    holding_back: bool,
+}
+
+impl Backend {
+    fn notice(&mut self, sighting: &Sighting) {
+        let started = sighting.peer().is_some() && sighting.peer() != self.peer.as_ref();
+        if started || sighting.peer().is_none() {
+            self.peer = sighting.peer().cloned();
+            self.other_devices.clear();
+            self.facts.update(|Facts { manager, .. }| {
+                manager.presence = if matches!(sighting, Sighting::Absent(_)) {
+                    Presence::Absent
+                } else {
+                    Presence::Unknown
+                };
+                manager.starts += u64::from(started);
+                manager.trouble = None;
+                manager.stations = Stations::default();
+            });
+        }
+    }
+
+    async fn carry_out(&self, orders: &Orders) -> PerRadio<Outcome> {
+        let mut outcomes = self.facts.read(|facts| facts.manager.outcomes.clone());
+        for radio in Radio::MANAGED {
+            let Some(order) = outcomes[radio].open(orders.manager[radio]) else {
+                continue;
+            };
+            let error = match &self.peer {
+                Some(peer) => peer
+                    .set(ROOT, MANAGER, flag_name(radio), order.on)
+                    .await
+                    .err(),
+                None => Some("NetworkManager has stopped".to_owned()),
+            };
+            outcomes[radio] = Outcome {
+                serial: order.serial,
+                error,
+            };
+        }
+        outcomes
+    }
+
+    async fn read(&mut self, outcomes: PerRadio<Outcome>, scan_only: bool) {
+        let reading = match self.peer.clone() {
+            Some(peer) => Some(self.read_peer(&peer, scan_only).await),
+            None => None,
+        };
+        self.facts.update(|Facts { manager, .. }| {
+            manager.outcomes = outcomes;
+            match reading {
+                Some(Ok((root, stations))) => {
+                    // It may have gone on writing to the switches until it first answered.
+                    manager.starts += u64::from(manager.presence != Presence::Present);
+                    manager.presence = Presence::Present;
+                    manager.trouble = None;
+                    manager.asleep = peer::number(&root, "State") == Some(STATE_ASLEEP);
+                    manager.stations = stations;
+                    for radio in Radio::MANAGED {
+                        manager.enabled[radio] =
+                            peer::flag(&root, flag_name(radio)).unwrap_or(true);
+                    }
+                }
+                Some(Err(trouble)) => {
+                    manager.presence = Presence::Unknown;
+                    manager.trouble = Some(trouble);
+                }
+                None => {}
+            }
+        });
+    }
+
+    async fn read_peer(
+        &mut self,
+        peer: &Peer,
+        scan_only: bool,
+    ) -> Result<(Properties, Stations), String> {
+        let root = peer.properties(ROOT, MANAGER).await?;
+        let devices = peer::paths(&root, "Devices");
+        self.other_devices.retain(|path| devices.contains(path));
+        let mut stations = Stations::default();
+        let mut wifi_devices = 0;
+        for path in devices {
+            if wifi_devices == MAX_DEVICES || self.other_devices.contains(&path) {
+                continue;
+            }
+            // One that cannot be read has just been removed, and a signal will say so.
+            let Ok(device) = peer.properties(&path, DEVICE).await else {
+                continue;
+            };
+            if peer::number(&device, "DeviceType") != Some(DEVICE_TYPE_WIFI) {
+                self.other_devices.push(path);
+                continue;
+            }
+            wifi_devices += 1;
+            let state = peer::number(&device, "State").unwrap_or(0);
+            stations.exist = true;
+            stations.powered |= state >= DEVICE_DISCONNECTED;
+            stations.link = stations.link.max(link_state(state));
+            if state > DEVICE_UNMANAGED && (scan_only || self.holding_back) {
+                let trouble = steer(peer, &path, &device, scan_only).await.err();
+                stations.trouble = stations.trouble.or(trouble);
+            }
+        }
+        self.holding_back = scan_only || (self.holding_back && stations.trouble.is_some());
+        Ok((root, stations))
+    }
+
+    /// Answers an open probe, and says whether there was one.
+    async fn probe(&mut self, sighting: &Sighting, probe: Option<Order>) -> bool {
+        let Some(order) = self.facts.read(|facts| facts.manager.probed.open(probe)) else {
+            return false;
+        };
+        let mut starting = false;
+        if let Sighting::Absent(BusConnection(connection)) = sighting {
+            starting = match unit_is_starting(connection).await {
+                Some(starting) => starting,
+                None if order.on => timeout(
+                    START_ALLOWANCE,
+                    self.sightings.until(|sighting| sighting.peer().is_some()),
+                )
+                .await
+                .is_ok(),
+                None => false,
+            };
+            // It may have finished starting while systemd was being asked.
+            starting |= matches!(Peer::find(connection, MANAGER).await, Ok(Some(_)));
+        }
+        self.facts.update(|Facts { manager, .. }| {
+            manager.starts += u64::from(starting);
+            manager.probed = Outcome {
+                serial: order.serial,
+                error: None,
+            };
+        });
+        true
+    }
+}
+
+/// NetworkManager writes to the kill switches well before it takes its bus name.
+async fn unit_is_starting(connection: &Connection) -> Option<bool> {
+    let systemd = Peer::find(connection, "org.freedesktop.systemd1")
+        .await
+        .ok()??;
+    let unit = systemd
+        .properties(UNIT, "org.freedesktop.systemd1.Unit")
+        .await
+        .ok()?;
+    Some(peer::text(&unit, "ActiveState")? == "activating")
+}
+
+fn link_state(device_state: u32) -> LinkState {
+    match device_state {
+        DEVICE_ACTIVATED => LinkState::Connected,
+        DEVICE_PREPARE..DEVICE_ACTIVATED => LinkState::Connecting,
+        ..=DEVICE_UNMANAGED => LinkState::Unknown,
+        _ => LinkState::Disconnected,
+    }
+}
+
+/// Keeps a device from joining networks, or lets it again.
+async fn steer(
+    peer: &Peer,
+    path: &str,
+    device: &Properties,
+    scan_only: bool,
+) -> Result<(), String> {
+    if peer::flag(device, "Autoconnect") == Some(scan_only) {
+        peer.set(path, DEVICE, "Autoconnect", !scan_only).await?;
+    }
+    if scan_only && link_state(peer::number(device, "State").unwrap_or(0)) > LinkState::Disconnected
+    {
+        peer.call(path, DEVICE, "Disconnect", &()).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,243 @@
+//! The kill-switch back end, which all three radios share.
+
+mod device;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rustix::io::Errno;
+use rustix::time::{ClockId, clock_gettime};
+use tokio::time::{Instant, sleep, timeout};
+
+use self::device::{Device, Event};
+use super::facts::{Facts, KillSwitch, MAX_DEVICES, Order, Orders, Outcome, Presence};
+use super::radio::{PerRadio, Radio};
+use super::sleep_until;
+use crate::notify::{Publisher, Registrant};
+
+/// How long a socket may take to list its switches, or to report what it was told.
+const SOCKET_REPLY: Duration = Duration::from_secs(2);
+/// A pause this long ends a socket's burst of events.
+const SOCKET_QUIET: Duration = Duration::from_millis(20);
+const MAX_BURST: Duration = Duration::from_millis(500);
+const REOPEN_DELAY: Duration = Duration::from_secs(2);
+/// So soon after boot, systemd-rfkill may not have been round the switches yet.
+const BOOT_SECONDS: i64 = 60;
+
+pub(super) async fn run(path: PathBuf, mut orders: Registrant<Orders>, facts: Publisher<Facts>) {
+    let mut has_worked = false;
+    loop {
+        let error = match Device::open(&path).await {
+            Ok(device) => {
+                has_worked = true;
+                let mut session = Session {
+                    device,
+                    path: &path,
+                    switches: Vec::new(),
+                    awaited: PerRadio::default(),
+                };
+                session.serve(&mut orders, &facts).await
+            }
+            Err(error) => error,
+        };
+        let missing = matches!(
+            Errno::from_io_error(&error),
+            Some(Errno::NOENT | Errno::NODEV | Errno::NXIO)
+        );
+        let trouble =
+            (has_worked || !missing).then(|| format!("cannot read {}: {error}", path.display()));
+        if let Some(trouble) = &trouble
+            && facts.read(|facts| facts.rfkill.trouble.is_none())
+        {
+            tracing::warn!("{trouble}");
+        }
+        let unanswered = orders.current().switches;
+        facts.update(|facts| {
+            facts.rfkill.presence = Presence::Absent;
+            facts.rfkill.trouble.clone_from(&trouble);
+            facts.rfkill.switches.clear();
+            for radio in Radio::ALL {
+                if let Some(order) = unanswered[radio] {
+                    facts.rfkill.outcomes[radio] = Outcome {
+                        serial: order.serial,
+                        error: trouble.clone(),
+                    };
+                }
+            }
+        });
+        // A device that never opened costs no timer: it is tried again with each request.
+        tokio::select! {
+            _ = orders.next() => {}
+            () = sleep(REOPEN_DELAY), if has_worked => {}
+        }
+    }
+}
+
+struct Session<'a> {
+    device: Device,
+    path: &'a Path,
+    switches: Vec<KillSwitch>,
+    awaited: PerRadio<Option<Written>>,
+}
+
+/// An order that has been written, and whose effect is awaited.
+struct Written {
+    order: Order,
+    deadline: Instant,
+    error: Option<String>,
+}
+
+impl Session<'_> {
+    /// Runs until the device fails.
+    async fn serve(
+        &mut self,
+        orders: &mut Registrant<Orders>,
+        facts: &Publisher<Facts>,
+    ) -> io::Error {
+        if let Err(error) = self.list().await {
+            return error;
+        }
+        loop {
+            if let Err(error) = self.turn(orders, facts).await {
+                return error;
+            }
+        }
+    }
+
+    async fn list(&mut self) -> io::Result<()> {
+        if self.device.is_kernel() {
+            return self
+                .read(clock_gettime(ClockId::Boottime).tv_sec < BOOT_SECONDS)
+                .await;
+        }
+        if let Ok(ready) = timeout(SOCKET_REPLY, self.device.readable()).await {
+            ready?;
+            self.read_burst(false).await?;
+        }
+        Ok(())
+    }
+
+    async fn turn(
+        &mut self,
+        orders: &mut Registrant<Orders>,
+        facts: &Publisher<Facts>,
+    ) -> io::Result<()> {
+        self.publish(facts);
+        let wanted = orders.current().switches;
+        let outcomes = facts.read(|facts| facts.rfkill.outcomes.clone());
+        let mut idle = Radio::ALL
+            .into_iter()
+            .filter(|radio| self.awaited[*radio].is_none());
+        if let Some((radio, order)) =
+            idle.find_map(|radio| Some((radio, outcomes[radio].open(wanted[radio])?)))
+        {
+            return self.write(radio, order).await;
+        }
+
+        let deadline = Radio::ALL
+            .into_iter()
+            .filter_map(|radio| Some(self.awaited[radio].as_ref()?.deadline))
+            .min();
+        tokio::select! {
+            _ = orders.next() => Ok(()),
+            () = sleep_until(deadline) => Ok(()),
+            ready = self.device.readable() => match deadline {
+                Some(_) => ready.and(self.read(true).await),
+                None => ready.and(self.read_burst(true).await),
+            },
+        }
+    }
+
+    async fn write(&mut self, radio: Radio, order: Order) -> io::Result<()> {
+        let written = self.device.set_all(radio, order.on).await;
+        let error = written
+            .err()
+            .map(|error| format!("cannot write to {}: {error}", self.path.display()));
+        let wait = if self.device.is_kernel() || error.is_some() {
+            Duration::ZERO
+        } else {
+            SOCKET_REPLY
+        };
+        self.awaited[radio] = Some(Written {
+            order,
+            deadline: Instant::now() + wait,
+            error,
+        });
+        self.read(true).await
+    }
+
+    /// Reads a change to many switches whole, so that the coordinator sees one act.
+    async fn read_burst(&mut self, fresh: bool) -> io::Result<()> {
+        if self.device.is_kernel() {
+            self.device.finish_change().await;
+            return self.read(fresh).await;
+        }
+        let end = Instant::now() + MAX_BURST;
+        loop {
+            self.read(fresh).await?;
+            if Instant::now() > end || timeout(SOCKET_QUIET, self.device.readable()).await.is_err()
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn read(&mut self, fresh: bool) -> io::Result<()> {
+        let switches = &mut self.switches;
+        let hear = |event| match event {
+            Event::Removed { index } => switches.retain(|switch| switch.index != index),
+            Event::Reads {
+                index,
+                radio,
+                soft,
+                hard,
+            } => {
+                let room = switches.len() < MAX_DEVICES;
+                match switches.iter_mut().find(|switch| switch.index == index) {
+                    Some(switch) => {
+                        *switch = KillSwitch {
+                            radio,
+                            soft,
+                            hard,
+                            ..*switch
+                        }
+                    }
+                    None if room => switches.push(KillSwitch {
+                        index,
+                        radio,
+                        soft,
+                        hard,
+                        fresh,
+                    }),
+                    None => tracing::warn!(
+                        "ignoring kill switch {index}: there are more than {MAX_DEVICES}"
+                    ),
+                }
+            }
+        };
+        self.device.drain(hear).await
+    }
+
+    fn publish(&mut self, facts: &Publisher<Facts>) {
+        facts.update(|Facts { rfkill, .. }| {
+            rfkill.presence = Presence::Present;
+            rfkill.trouble = None;
+            rfkill.switches.clone_from(&self.switches);
+            for radio in Radio::ALL {
+                let Some(written) = &self.awaited[radio] else {
+                    continue;
+                };
+                let done = rfkill.all_read(radio, written.order.on);
+                if done || written.deadline <= Instant::now() {
+                    let error = written.error.clone().filter(|_| !done);
+                    rfkill.outcomes[radio] = Outcome {
+                        serial: written.order.serial,
+                        error,
+                    };
+                    self.awaited[radio] = None;
+                }
+            }
+        });
+    }
+}

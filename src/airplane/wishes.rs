@@ -1,0 +1,118 @@
+//! What the user wants of the radios. It is stored as one value, so a crash cannot split a change.
+
+use serde::{Deserialize, Serialize};
+
+use super::Config;
+use super::radio::{PerRadio, Radio};
+
+/// The most Bluetooth adapters remembered as powered off; the oldest is forgotten.
+const MAX_UNPOWERED: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Request {
+    Airplane(bool),
+    Switch(Radio, bool),
+    ScanOnly(bool),
+}
+
+/// Who turned airplane mode on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Flight {
+    Requested,
+    /// Another program blocked every kill switch.
+    Followed,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Wishes {
+    pub flight: Option<Flight>,
+    pub radios: PerRadio<RadioWish>,
+    pub scan_only: bool,
+    /// Addresses of the Bluetooth adapters that the user powered off in BlueZ.
+    unpowered: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct RadioWish {
+    /// `None` until the radio has been seen or asked for.
+    pub on: Option<bool>,
+    /// Held off by airplane mode.
+    pub suspended: bool,
+    /// Last switched on during a flight, so the next flight leaves it alone.
+    pub stays_on: bool,
+}
+
+impl Wishes {
+    pub fn airplane(&self) -> bool {
+        self.flight.is_some()
+    }
+
+    pub fn in_force(&self, radio: Radio) -> bool {
+        let wish = &self.radios[radio];
+        wish.on.unwrap_or(true) && !wish.suspended
+    }
+
+    pub fn adapter_in_force(&self, address: &str) -> bool {
+        self.in_force(Radio::Bluetooth) && !self.unpowered.iter().any(|known| known == address)
+    }
+
+    /// The wishes after a request; `None` where airplane mode forbids it.
+    pub fn after(&self, request: Request, config: &Config) -> Option<Self> {
+        let mut next = self.clone();
+        match request {
+            Request::Airplane(true) if self.airplane() => next.flight = Some(Flight::Requested),
+            Request::Airplane(true) => next.take_off(Flight::Requested, config),
+            Request::Airplane(false) => next.land(),
+            Request::Switch(Radio::Cellular, true) if self.airplane() => return None,
+            Request::Switch(radio, on) => {
+                next.switch(radio, on);
+                next.remember_for_next_flight(radio, on);
+            }
+            Request::ScanOnly(on) => next.scan_only = on,
+        }
+        Some(next)
+    }
+
+    pub fn take_off(&mut self, flight: Flight, config: &Config) {
+        self.flight = Some(flight);
+        for radio in Radio::ALL {
+            let wish = &mut self.radios[radio];
+            let spared = flight == Flight::Requested && (wish.stays_on || config.exempts(radio));
+            wish.suspended = !spared;
+        }
+    }
+
+    pub fn land(&mut self) {
+        self.flight = None;
+        for radio in Radio::ALL {
+            self.radios[radio].suspended = false;
+        }
+    }
+
+    pub fn switch(&mut self, radio: Radio, on: bool) {
+        self.radios[radio].on = Some(on);
+        self.radios[radio].suspended = false;
+        if radio == Radio::Bluetooth && on {
+            self.unpowered.clear();
+        }
+    }
+
+    pub fn remember_for_next_flight(&mut self, radio: Radio, on: bool) {
+        if self.airplane() && radio != Radio::Cellular {
+            self.radios[radio].stays_on = on;
+        }
+    }
+
+    pub fn power_adapter(&mut self, address: &str, powered: bool) {
+        self.unpowered.retain(|known| known != address);
+        if !powered {
+            if self.unpowered.len() >= MAX_UNPOWERED {
+                self.unpowered.remove(0);
+            }
+            self.unpowered.push(address.to_owned());
+        }
+    }
+}
