@@ -19,6 +19,7 @@ pub struct Config {
     pub modemmanager_api: bool,
     /// Allows the profile commands that a modem keeps across power cycles.
     pub change_stored_settings: bool,
+    pub airplane: crate::airplane::Config,
     pub polling: Polling,
     pub sim: SimConfig,
     #[serde(rename = "modem")]

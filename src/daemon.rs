@@ -7,6 +7,7 @@ use std::time::Duration;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::airplane::Airplane;
 use crate::config::{self, Config};
 use crate::logging;
 use crate::options::Options;
@@ -86,6 +87,9 @@ async fn serve(options: &Options, resources: Resources) -> Result<(), Fatal> {
         signal(SignalKind::interrupt())?,
     );
     let modems = Modems::new(resources.clone()).await;
+    let rfkill = Some(options.rfkill.clone()).filter(|path| path != Path::new("none"));
+    // Before any modem starts, so that none is turned on in airplane mode.
+    let airplane = Airplane::start(resources.config.airplane.clone(), rfkill, &modems);
     for modem in &resources.config.modems {
         modems.add(ModemSpec::named(modem))?;
     }
@@ -95,7 +99,7 @@ async fn serve(options: &Options, resources: Resources) -> Result<(), Fatal> {
     };
     // Stopping touches no radio, so a restart or an upgrade goes unnoticed by the network.
     tokio::select! {
-        error = service::run(&options.bus, Served { modems }, ready) => return Err(error.into()),
+        error = service::run(&options.bus, Served { modems, airplane }, ready) => return Err(error.into()),
         () = feed_watchdog() => {}
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}

@@ -3,6 +3,7 @@
 // Until every feature is wired in, parts of the core have no caller.
 #![allow(dead_code, unused_imports)]
 
+mod airplane;
 mod async_fd;
 mod bus;
 mod config;

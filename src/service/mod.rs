@@ -1,5 +1,6 @@
 //! The D-Bus service: a view of the trackers, which makes no decisions of its own.
 
+mod airplane_mode;
 mod authority;
 mod changes;
 mod errors;
@@ -8,6 +9,8 @@ mod network;
 mod object;
 mod root;
 mod sim;
+mod switch;
+mod wifi;
 
 use std::time::Duration;
 
@@ -16,6 +19,7 @@ use zbus::fdo::{ObjectManager, RequestNameFlags};
 
 use self::authority::Authority;
 use self::object::Object;
+use crate::airplane::Airplane;
 use crate::bus::{BusAddress, BusConnection};
 use crate::tracker::{Device, Modems};
 
@@ -27,6 +31,7 @@ const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 #[derive(Clone)]
 pub struct Served {
     pub modems: Modems,
+    pub airplane: Airplane,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -78,6 +83,8 @@ async fn serve(
     let authority = Authority::new(&connection);
     let mut devices = served.modems.watch();
     let mut root = root::Root::serve(&connection, authority.clone()).await?;
+    airplane_mode::serve(&mut root.object, &authority, &served.airplane).await?;
+    let _switches = switch::serve(&connection, &authority, &served.airplane).await?;
     root.show(devices.current()).await?;
     connection
         .object_server()
