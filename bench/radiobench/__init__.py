@@ -1,0 +1,1 @@
+"""The benchmark: radiod beside oFono and ModemManager, against one scripted modem."""

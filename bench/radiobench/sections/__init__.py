@@ -1,0 +1,20 @@
+"""The measurements. Peers take turns within each, so that a change in load touches all alike."""
+
+from collections.abc import Callable
+
+from ..results import Options, Samples
+from . import faults, footprint, scaling, soak, speed, store
+
+SECTIONS: dict[str, Callable[[Options], Samples]] = {
+    "startup": speed.startup,
+    "power": speed.power_cycle,
+    "latency": speed.latency,
+    "read": speed.reads,
+    "memory": footprint.memory,
+    "size": footprint.size,
+    "idle": footprint.idle,
+    "scaling": scaling.scaling,
+    "store": store.store,
+    "soak": soak.soak,
+    "faults": faults.faults,
+}
