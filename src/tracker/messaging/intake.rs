@@ -1,0 +1,180 @@
+//! Turns PDUs into stored messages. Everything here runs inside one transaction, so a message and
+//! the claim on its slot reach the disk together or not at all.
+
+use rusqlite::Result;
+
+use super::assembly::{self, Placement};
+use super::ledger::Ledger;
+use crate::ril::sms::{
+    self, Concatenation, Deliver, Delivery, Pdu, StatusReport, Timestamp, from_hex,
+};
+use crate::store::messages::{Claim, Direction, Message, MessageState, OpenAssembly, Part};
+
+/// Beyond so many long messages that lack parts, the oldest is delivered as it is.
+const MAX_OPEN_ASSEMBLIES: usize = 256;
+
+/// A PDU as the modem gave it.
+#[derive(Clone)]
+pub(super) struct Arrival {
+    pub hex: String,
+    /// `None` for one that the modem did not store.
+    pub claim: Option<Claim>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Taken {
+    Saved,
+    /// It was saved before, and its slot was not deleted or not known to be.
+    Claimed,
+    InboxFull,
+}
+
+/// FNV-1a, which unlike the standard library's hasher is the same in every release.
+pub(super) fn fingerprint(fields: &[&[u8]]) -> i64 {
+    let octets = fields.iter().copied().flatten();
+    let hash = octets.fold(0xCBF2_9CE4_8422_2325_u64, |hash, &octet| {
+        (hash ^ u64::from(octet)).wrapping_mul(0x0100_0000_01B3)
+    });
+    hash.cast_signed()
+}
+
+pub(super) struct Intake {
+    pub limit: u32,
+    pub now: Timestamp,
+}
+
+impl Intake {
+    pub(super) fn take(&self, ledger: &mut Ledger<'_>, arrival: &Arrival) -> Result<Taken> {
+        if let Some(claim) = &arrival.claim
+            && ledger.mailbox.is_claimed(claim)?
+        {
+            return Ok(Taken::Claimed);
+        }
+        let octets = from_hex(&arrival.hex);
+        let decoded = match &octets {
+            Some(octets) => sms::decode(octets).map_err(|error| error.to_string()),
+            None => Err("the modem's text is not hexadecimal".to_owned()),
+        };
+        let raw = octets.unwrap_or_else(|| arrival.hex.clone().into_bytes());
+        match decoded {
+            Ok(Pdu::StatusReport(report)) => apply_report(ledger, &report)?,
+            _ if ledger.mailbox.count(Direction::In)? >= self.limit => return Ok(Taken::InboxFull),
+            Ok(Pdu::Deliver(deliver)) => match deliver.header.concatenation {
+                Some(place) => self.take_part(ledger, &deliver, place, raw)?,
+                None => {
+                    if let Some(message) = assembly::assemble(vec![deliver], self.now) {
+                        ledger.add(&message)?;
+                    }
+                }
+            },
+            Err(error) => {
+                ledger.add(&Message {
+                    state: MessageState::Undecodable,
+                    number: sms::sender_of(&raw).unwrap_or_default(),
+                    time: self.now.to_string(),
+                    error,
+                    data: Some(raw),
+                    ..Message::default()
+                })?;
+            }
+        }
+        if let Some(claim) = &arrival.claim {
+            ledger.mailbox.claim(claim)?;
+        }
+        Ok(Taken::Saved)
+    }
+
+    fn take_part(
+        &self,
+        ledger: &mut Ledger<'_>,
+        deliver: &Deliver,
+        place: Concatenation,
+        pdu: Vec<u8>,
+    ) -> Result<()> {
+        let reference = place.reference.to_be_bytes();
+        let mut part = Part {
+            series: fingerprint(&[&reference, &[place.total], deliver.sender.as_bytes()]),
+            sequence: place.sequence,
+            content: fingerprint(&[&deliver.payload.units]),
+            stamped: deliver.time.unwrap_or(self.now).unix,
+            arrived: self.now.unix,
+            pdu: Some(pdu),
+            ..Part::default()
+        };
+        let known = ledger.mailbox.parts(part.series)?;
+        let Placement::Add { assembly, repeated } = assembly::place(&known, &part) else {
+            return Ok(());
+        };
+        part.repeated = repeated;
+        part.assembly = match assembly {
+            Some(assembly) => assembly,
+            None => ledger.mailbox.unused_assembly_id()?,
+        };
+        ledger.mailbox.add_part(&part)?;
+
+        let open = ledger.mailbox.open_assemblies()?;
+        let earlier = known.iter().filter(|known| known.assembly == part.assembly);
+        let finished = if earlier.count() + 1 >= place.total.into() {
+            open.iter().find(|open| open.id == part.assembly)
+        } else {
+            open.first().filter(|_| open.len() > MAX_OPEN_ASSEMBLIES)
+        };
+        finished.map_or(Ok(()), |assembly| self.close(ledger, assembly))
+    }
+
+    /// Delivers what there is of a long message.
+    pub(super) fn close(&self, ledger: &mut Ledger<'_>, assembly: &OpenAssembly) -> Result<()> {
+        let mut parts = ledger.mailbox.parts(assembly.series)?;
+        parts.retain(|part| part.assembly == assembly.id);
+        let decoded = parts
+            .iter()
+            .filter_map(|part| match sms::decode(part.pdu.as_ref()?) {
+                Ok(Pdu::Deliver(deliver)) => Some(deliver),
+                _ => None,
+            });
+        if let Some(message) = assembly::assemble(decoded.collect(), self.now) {
+            // A sender that retries one part leaves a stray, whose text is out already.
+            let stray =
+                message.state == MessageState::Incomplete && parts.iter().all(|part| part.repeated);
+            if !stray {
+                ledger.add(&message)?;
+            }
+        }
+        ledger.mailbox.spend_parts(assembly.id)
+    }
+}
+
+/// A report on a message that was deleted, or sent by another device, changes nothing.
+fn apply_report(ledger: &mut Ledger<'_>, report: &StatusReport) -> Result<()> {
+    let mut candidates = ledger.mailbox.awaiting_report(report.reference)?;
+    candidates.retain(|message| sms::same_subscriber(&message.number, &report.recipient));
+    let Some(before) = candidates.first() else {
+        return Ok(());
+    };
+    let delivery = report.delivery();
+    if delivery != Delivery::StillTrying {
+        ledger
+            .mailbox
+            .stop_awaiting_report(before.id, report.reference)?;
+    }
+    if before.state == MessageState::Failed {
+        return Ok(());
+    }
+    let mut message = before.clone();
+    message.delivery_status = Some(report.status);
+    match delivery {
+        Delivery::StillTrying => {}
+        Delivery::Done => {
+            message.parts_delivered = message.parts_delivered.saturating_add(1);
+            if message.state == MessageState::Sent && message.parts_delivered >= message.parts_sent
+            {
+                message.state = MessageState::Delivered;
+            }
+        }
+        Delivery::Failed(why) => {
+            message.state = MessageState::Failed;
+            message.error = format!("not delivered: {why} (status {})", report.status);
+        }
+    }
+    ledger.update(before.state, &message)
+}

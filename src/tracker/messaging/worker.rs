@@ -1,0 +1,372 @@
+//! The two tasks of the messaging tracker: one listens, the other takes the agenda's steps.
+
+use tokio::time::{Instant, timeout_at};
+
+use super::agenda::{Agenda, MAX_DIRECT, Step};
+use super::collector::Collector;
+use super::intake::{Arrival, Intake, Taken};
+use super::outbox::{self, Outcome};
+use super::{Messaging, wall_clock};
+use crate::error::{Error, ErrorKind, Result};
+use crate::notify::{Listener, lock};
+use crate::ril::Unsolicited;
+use crate::ril::sms::routing::{self, Notice};
+use crate::ril::sms::sending;
+use crate::store::messages::OpenAssembly;
+use crate::tracker::readiness::{Conditions, is_refused};
+
+/// A modem that is starting is busy for a while, which is not worth reporting.
+const QUIET_FAILURES: u32 = 5;
+
+pub(super) async fn listen(messaging: Messaging, mut reports: Listener<Unsolicited>) {
+    let mut changes = messaging.0.readiness.watch();
+    let mut before = Conditions::default();
+    loop {
+        tokio::select! {
+            now = changes.next() => {
+                messaging.plan(|agenda| follow(agenda, before, now));
+                before = now;
+            }
+            report = reports.next() => {
+                if let Some(notice) = report.map_or(Some(Notice::LookEverywhere), |line| Notice::parse(&line)) {
+                    messaging.plan(|agenda| note(agenda, notice));
+                }
+            }
+        }
+    }
+}
+
+fn follow(agenda: &mut Agenda, before: Conditions, now: Conditions) {
+    agenda.usable_from = now.usable_from.filter(|_| now.sim_ready);
+    agenda.in_service = now.in_service;
+    agenda.count_wanted |= now.checks != before.checks;
+    if now.epoch != before.epoch {
+        agenda.is_set_up = false;
+        agenda.receiving.clear();
+    }
+    if now.in_service && !before.in_service {
+        agenda.sending.clear();
+    }
+}
+
+fn note(agenda: &mut Agenda, notice: Notice) {
+    match notice {
+        Notice::Stored(slot) => agenda.announce(slot),
+        Notice::LookEverywhere => agenda.sweep_wanted = true,
+        Notice::Direct(pdu) if agenda.direct.len() < MAX_DIRECT => agenda.direct.push_back(pdu),
+        Notice::Direct(_) => tracing::error!(
+            "a message is lost: the modem did not store it, and {MAX_DIRECT} others wait for the disk"
+        ),
+    }
+}
+
+struct Worker {
+    messaging: Messaging,
+    collector: Collector,
+    loaded: bool,
+    /// The long messages that lack parts, and until when they are waited for.
+    open: Vec<(OpenAssembly, Instant)>,
+    /// What came of the last part sent, until the disk has it.
+    outcome: Option<(u64, Outcome)>,
+    refusals: u32,
+    saving_error: Option<String>,
+    receiving_error: Option<String>,
+    sending_error: Option<String>,
+}
+
+pub(super) async fn work(messaging: Messaging) {
+    let mut worker = Worker {
+        collector: Collector::new(messaging.clone()),
+        messaging: messaging.clone(),
+        loaded: false,
+        open: Vec::new(),
+        outcome: None,
+        refusals: 0,
+        saving_error: None,
+        receiving_error: None,
+        sending_error: None,
+    };
+    worker.take(Step::Save).await;
+    messaging.0.loaded.set(true);
+    loop {
+        let step = worker.agenda(|agenda| {
+            let step = agenda.next(Instant::now());
+            if !matches!(step, Step::Wait(_)) {
+                agenda.begin(step);
+            }
+            step
+        });
+        match step {
+            Step::Wait(Some(until)) => drop(timeout_at(until, messaging.0.nudge.notified()).await),
+            Step::Wait(None) => messaging.0.nudge.notified().await,
+            step => worker.take(step).await,
+        }
+    }
+}
+
+impl Worker {
+    fn agenda<T>(&self, change: impl FnOnce(&mut Agenda) -> T) -> T {
+        change(&mut lock(&self.messaging.0.agenda))
+    }
+
+    async fn take(&mut self, step: Step) {
+        match step {
+            Step::Save | Step::Expire => self.take_on_disk(step).await,
+            Step::Send => {
+                let result = self.send().await;
+                if result.is_err() {
+                    self.agenda(|agenda| {
+                        agenda.queue_waiting = true;
+                        agenda.sending.fail(Instant::now());
+                    });
+                }
+                self.sending_error = result
+                    .err()
+                    .map(|error| format!("cannot send messages: {error}"));
+            }
+            _ => {
+                let result = self.receive(step).await;
+                self.after_receiving(step, result);
+            }
+        }
+        let errors = [
+            &self.saving_error,
+            &self.receiving_error,
+            &self.collector.congestion,
+            &self.sending_error,
+        ];
+        let error = errors
+            .into_iter()
+            .flatten()
+            .next()
+            .cloned()
+            .unwrap_or_default();
+        self.agenda(|agenda| agenda.short_of_room = !error.is_empty());
+        if error != self.messaging.status().error {
+            if !error.is_empty() {
+                tracing::warn!("{error}");
+            }
+            self.messaging
+                .0
+                .archive
+                .publish(&|status| status.error.clone_from(&error));
+        }
+    }
+
+    async fn take_on_disk(&mut self, step: Step) {
+        let result = if step == Step::Save {
+            self.save().await
+        } else {
+            self.expire().await
+        };
+        self.agenda(|agenda| {
+            agenda.unsaved = !self.loaded || self.outcome.is_some();
+            if result.is_ok() {
+                agenda.saving.clear()
+            } else {
+                agenda.saving.fail(Instant::now())
+            }
+        });
+        self.saving_error = result
+            .err()
+            .map(|error| format!("cannot store messages: {error}"));
+    }
+
+    async fn receive(&mut self, step: Step) -> Result<()> {
+        let sweep_wanted = match step {
+            Step::SetUp => return self.collector.set_up().await,
+            Step::Count => self.collector.count_is_a_surprise().await?,
+            Step::Read(slot) => !self.collector.read(slot).await?,
+            _ => {
+                let interval = self.messaging.0.config.sweep_seconds.0;
+                self.agenda(|agenda| agenda.next_sweep = Some(Instant::now() + interval));
+                self.collector.sweep().await.map(|()| false)?
+            }
+        };
+        self.agenda(|agenda| agenda.sweep_wanted |= sweep_wanted);
+        if step == Step::Count {
+            Ok(())
+        } else {
+            self.time_open_assemblies().await
+        }
+    }
+
+    /// Any failure may mean that the modem has lost its settings, so the retry starts with those.
+    fn after_receiving(&mut self, step: Step, result: Result<()>) {
+        let mut agenda = lock(&self.messaging.0.agenda);
+        match result {
+            Ok(()) if step == Step::Sweep => {
+                agenda.receiving.clear();
+                self.receiving_error = None;
+            }
+            Ok(()) => {}
+            Err(Error { kind, message }) => {
+                agenda.is_set_up = false;
+                agenda.receiving.fail(Instant::now());
+                if !matches!(kind, ErrorKind::Busy | ErrorKind::Unavailable)
+                    || agenda.receiving.failures() > QUIET_FAILURES
+                {
+                    self.receiving_error =
+                        Some(format!("cannot collect messages from the modem: {message}"));
+                } else {
+                    tracing::debug!("cannot collect messages yet: {message}");
+                }
+            }
+        }
+    }
+
+    async fn save(&mut self) -> Result<()> {
+        let archive = self.messaging.0.archive.clone();
+        if !self.loaded && !archive.store.is_unused() {
+            let queue_waiting = archive.transact(outbox::next).await?.is_some();
+            self.agenda(|agenda| agenda.queue_waiting |= queue_waiting);
+            self.time_open_assemblies().await?;
+        }
+        self.loaded = true;
+        if let Some((id, outcome)) = self.outcome.clone() {
+            archive
+                .transact(move |ledger| outbox::record(ledger, id, &outcome))
+                .await?;
+            self.outcome = None;
+        }
+        while let Some(hex) = self.agenda(|agenda| agenda.direct.front().cloned()) {
+            // These cannot wait on the modem, so they may pass the limit by a little.
+            let intake = Intake {
+                limit: self
+                    .messaging
+                    .0
+                    .config
+                    .limit
+                    .saturating_add(MAX_DIRECT as u32),
+                now: wall_clock(),
+            };
+            if archive
+                .transact(move |ledger| intake.take(ledger, &Arrival { hex, claim: None }))
+                .await?
+                == Taken::InboxFull
+            {
+                return Err(ErrorKind::LimitExceeded.because("the inbox is full"));
+            }
+            self.agenda(|agenda| agenda.direct.pop_front());
+            if self.collector.must_acknowledge
+                && self
+                    .messaging
+                    .0
+                    .modem
+                    .ril()
+                    .call(routing::acknowledge())
+                    .await
+                    .is_err()
+            {
+                // A modem that has missed an acknowledgement stops announcing messages.
+                self.agenda(|agenda| agenda.is_set_up = false);
+            }
+            self.time_open_assemblies().await?;
+        }
+        Ok(())
+    }
+
+    /// The wall clock says only how long parts had waited before this run; a jump changes nothing.
+    async fn time_open_assemblies(&mut self) -> Result<()> {
+        let archive = &self.messaging.0.archive;
+        if archive.store.is_unused() {
+            return Ok(());
+        }
+        let open = archive
+            .transact(|ledger| ledger.mailbox.open_assemblies())
+            .await?;
+        let (patience, wall_now) = (self.messaging.0.config.part_seconds.0, wall_clock().unix);
+        let deadline =
+            |assembly: &OpenAssembly| match self.open.iter().find(|(known, _)| known == assembly) {
+                Some(&(_, deadline)) => deadline,
+                None => {
+                    let waited = u64::try_from(wall_now.saturating_sub(assembly.last_arrival))
+                        .ok()
+                        .filter(|_| !self.loaded);
+                    let left = patience
+                        .saturating_sub(std::time::Duration::from_secs(waited.unwrap_or(0)));
+                    // After a start, the missing parts get time to come in from the modem and the network.
+                    Instant::now() + left.max(patience / 10)
+                }
+            };
+        self.open = open
+            .iter()
+            .map(|assembly| (*assembly, deadline(assembly)))
+            .collect();
+        self.agenda(|agenda| {
+            agenda.next_expiry = self.open.iter().map(|&(_, deadline)| deadline).min()
+        });
+        Ok(())
+    }
+
+    async fn expire(&mut self) -> Result<()> {
+        let now = Instant::now();
+        let overdue: Vec<_> = self
+            .open
+            .iter()
+            .filter(|(_, deadline)| *deadline <= now)
+            .map(|&(assembly, _)| assembly)
+            .collect();
+        let intake = Intake {
+            limit: self.messaging.0.config.limit,
+            now: wall_clock(),
+        };
+        self.messaging
+            .0
+            .archive
+            .transact(move |ledger| {
+                overdue
+                    .iter()
+                    .try_for_each(|assembly| intake.close(ledger, assembly))
+            })
+            .await?;
+        self.time_open_assemblies().await
+    }
+
+    /// Sends one part.
+    async fn send(&mut self) -> Result<()> {
+        let messaging = self.messaging.clone();
+        let (archive, ril) = (&messaging.0.archive, messaging.0.modem.ril());
+        let Some(message) = archive.transact(outbox::next).await? else {
+            return Ok(());
+        };
+        self.agenda(|agenda| agenda.queue_waiting = true);
+        let (id, part) = (message.id, usize::from(message.parts_sent));
+        let pdus = outbox::encode(&message).unwrap_or_default();
+        // In text mode the length would be taken for a number to send to. This also waits out a
+        // busy or mute modem while the message can still be said not to have left.
+        let outcome = match (pdus.get(part), ril.call(routing::use_pdu_mode()).await) {
+            (None, _) => Outcome::Failed("the stored message cannot be encoded".into()),
+            (_, Err(error)) if is_refused(&error) => {
+                Outcome::Failed(format!("the modem cannot send messages: {error}"))
+            }
+            (_, Err(error)) => Outcome::Postponed(error.to_string()),
+            (Some(_), Ok(()))
+                if !archive
+                    .transact(move |ledger| outbox::mark_in_flight(ledger, id))
+                    .await? =>
+            {
+                return Ok(());
+            }
+            (Some(_), Ok(())) if !messaging.0.readiness.now().in_service => {
+                Outcome::Postponed(String::new())
+            }
+            (Some(pdu), Ok(())) => match ril.call(sending::submit(pdu)).await {
+                Ok(reference) => Outcome::Sent {
+                    reference,
+                    last: part + 1 == pdus.len(),
+                },
+                Err(error) => Outcome::of_failure(&error, &mut self.refusals),
+            },
+        };
+        if matches!(outcome, Outcome::Postponed(_)) {
+            self.agenda(|agenda| agenda.sending.fail(Instant::now()));
+        } else {
+            self.refusals = 0;
+            self.agenda(|agenda| agenda.sending.clear());
+        }
+        self.outcome = Some((id, outcome));
+        self.take_on_disk(Step::Save).await;
+        Ok(())
+    }
+}
