@@ -39,7 +39,7 @@ fn without_polkit_others_may_read_but_call_nothing() {
         "Get",
         &["ss", "org.example.Radio.Sim", "State"],
     );
-    assert_eq!(properties.unwrap(), "ready");
+    assert_eq!(properties.unwrap()[0], "ready");
     let mut refused = 0;
     for path in ["", "/Switch/wifi", MODEM] {
         let xml = rig

@@ -24,12 +24,12 @@ fn a_registration_report_is_not_taken_for_the_reply() {
 #[test]
 fn a_data_only_sim_is_registered_and_never_shown_as_denied() {
     let rig = Rig::new();
-    let sim = rig.sim("modem", &["--do", "coverage denied creg cgreg"]);
+    let sim = rig.sim("modem", &["--do", "coverage denied creg"]);
     let mut monitor = rig.monitor();
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_until_set_up();
     assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
-    sim.tell("coverage searching cereg");
+    sim.tell("coverage searching cereg cgreg");
     monitor.expect("ServiceStateChanged", json!(["searching", "none", ""]));
     assert!(!monitor.values_of("Registration").contains(&json!("denied")));
 }

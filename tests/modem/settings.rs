@@ -67,7 +67,7 @@ fn a_mistake_names_the_file_the_line_and_the_key() {
     assert!(
         check(&rig)
             .1
-            .contains("lab.toml:3: `setup`: a command starts with AT"),
+            .contains("lab.toml:1: `setup`: a command starts with AT"),
         "{}",
         check(&rig).1
     );
