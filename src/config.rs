@@ -8,6 +8,8 @@ use serde::Deserialize;
 
 use crate::ril::{FlowControl, PortAddress, PortSpec};
 use crate::toml_file::{self, FileError};
+use crate::tracker::messaging::MessagesConfig;
+use crate::tracker::voice::CallsConfig;
 
 pub const DEFAULT_PATH: &str = "/etc/radiod/radiod.toml";
 
@@ -22,6 +24,8 @@ pub struct Config {
     pub airplane: crate::airplane::Config,
     pub polling: Polling,
     pub sim: SimConfig,
+    pub messages: MessagesConfig,
+    pub calls: CallsConfig,
     #[serde(rename = "modem")]
     pub modems: Vec<ModemConfig>,
 }

@@ -14,6 +14,7 @@ use crate::options::Options;
 use crate::ril::Profiles;
 use crate::service::{self, Served};
 use crate::store::Store;
+use crate::store::messages::MessageStore;
 use crate::tracker::{ModemSpec, Modems, Resources};
 
 type Fatal = Box<dyn std::error::Error>;
@@ -32,9 +33,11 @@ pub fn run(options: &Options) -> Result<(), Fatal> {
     }
     logging::start(options.verbose);
     let store = Store::open(&options.state_dir)?;
+    let messages = MessageStore::open(&options.state_dir)?;
     let resources = Resources {
         config: Arc::new(config),
         store,
+        messages,
         profiles,
         bus: Default::default(),
     };

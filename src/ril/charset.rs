@@ -32,7 +32,7 @@ pub(super) fn utf16(bytes: &[u8]) -> Option<String> {
 
 /// One character a byte, as on a SIM.
 pub(super) fn unpacked_gsm(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes).into_owned()
+    super::sms::alphabet::from_septets(bytes)
 }
 
 impl Charset {

@@ -21,8 +21,11 @@ mod resync;
 pub mod setup;
 pub mod signal;
 pub mod sim;
+pub mod sms;
 mod traffic_log;
 mod tty;
+pub mod ussd;
+pub mod voice;
 
 #[cfg(test)]
 mod channel_tests;

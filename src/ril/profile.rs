@@ -56,6 +56,7 @@ pub struct Profile {
     pub(super) reset: CommandLine,
     pub(super) iccid: Option<CommandLine>,
     pub retries: Option<RetryQuery>,
+    pub packed_ussd: bool,
     command_gap_ms: u16,
     time_limits: BTreeMap<String, Seconds>,
 }
@@ -79,6 +80,7 @@ impl Default for Profile {
             reset: CommandLine::built_in("AT+CFUN=1,1"),
             iccid: None,
             retries: None,
+            packed_ussd: false,
             command_gap_ms: 0,
             time_limits: BTreeMap::new(),
         }

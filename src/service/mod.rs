@@ -4,12 +4,16 @@ mod airplane_mode;
 mod authority;
 mod changes;
 mod errors;
+mod happenings;
+mod messaging;
 mod modem;
 mod network;
 mod object;
 mod root;
 mod sim;
 mod switch;
+mod ussd;
+mod voice;
 mod wifi;
 
 use std::time::Duration;
@@ -137,5 +141,8 @@ async fn serve_device(
     network::serve(&mut object, authority, &device.modem).await?;
     sim::serve(&mut object, authority, &device.modem).await?;
     modem::serve(&mut object, authority, &device.modem).await?;
+    messaging::serve(&mut object, authority, &device.messaging).await?;
+    ussd::serve(&mut object, authority, &device.ussd).await?;
+    voice::serve(&mut object, authority, &device.voice).await?;
     Ok(object)
 }

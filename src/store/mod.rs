@@ -1,6 +1,7 @@
 //! What survives a restart.
 
 mod database;
+pub mod messages;
 mod wishes;
 
 use std::path::PathBuf;

@@ -1,15 +1,26 @@
 //! A modem together with the trackers of its features.
 
 use super::Modem;
+use super::messaging::Messaging;
+use super::readiness::Readiness;
+use super::ussd::Ussd;
+use super::voice::Voice;
 
 #[derive(Clone)]
 pub struct Device {
     pub modem: Modem,
+    pub messaging: Messaging,
+    pub ussd: Ussd,
+    pub voice: Voice,
 }
 
 impl Device {
     pub(super) fn start(modem: Modem) -> Self {
-        Self { modem }
+        let readiness = Readiness::start(&modem);
+        let messaging = Messaging::start(&modem, &readiness);
+        let ussd = Ussd::start(&modem, &readiness);
+        let voice = Voice::start(&modem, &readiness);
+        Self { messaging, ussd, voice, modem }
     }
 }
 

@@ -10,6 +10,7 @@ use crate::config::Config;
 use crate::error::{ErrorKind, Result};
 use crate::notify::{Publisher, Registrant, lock};
 use crate::ril::Profiles;
+use crate::store::messages::MessageStore;
 use crate::store::{Origin, Store};
 
 pub const MAX_MODEMS: usize = 256;
@@ -23,6 +24,7 @@ const SLEEP_PREPARATION_TIME: Duration = Duration::from_secs(2);
 pub struct Resources {
     pub config: Arc<Config>,
     pub store: Store,
+    pub messages: MessageStore,
     pub profiles: Profiles,
     /// For calls to other services.
     pub bus: Bus,
@@ -161,6 +163,7 @@ impl Modems {
     /// Checks everything again at once.
     pub fn resumed(&self) {
         self.list().iter().for_each(|device| device.modem.resumed());
+        self.list().iter().for_each(|device| device.messaging.resumed());
         self.0.resumes.update(|count| *count += 1);
     }
 
