@@ -1,0 +1,25 @@
+//! The host's side of a data connection: links, routes, DNS, DHCP and pppd. It knows nothing of modems.
+
+pub(crate) mod dhcp;
+mod dns;
+mod helper;
+mod link;
+mod netlink;
+pub(crate) mod ppp;
+mod probe;
+mod settings;
+
+pub(crate) use dns::Resolver;
+pub(crate) use helper::run_helper;
+use link::is_link_name;
+pub(crate) use link::{Link, LinkName, Routing, needs_control_protocol};
+pub(crate) use probe::ProbeTarget;
+pub(crate) use settings::{IpSettings, Prefix, is_link_local};
+
+use std::io;
+
+/// Puts what was being done in front of an error from the system.
+fn context(what: impl std::fmt::Display, error: impl Into<io::Error>) -> io::Error {
+    let error = error.into();
+    io::Error::new(error.kind(), format!("{what}: {error}"))
+}

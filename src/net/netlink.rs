@@ -1,0 +1,356 @@
+//! The few rtnetlink(7) messages that a data link needs. They are built by hand because a general
+//! netlink crate would bring its parsers for every kind of link into the executable.
+
+use std::io;
+use std::net::IpAddr;
+use std::os::fd::OwnedFd;
+
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType};
+
+use super::Prefix;
+
+const NLMSG_ERROR: u16 = 2;
+const NLMSG_DONE: u16 = 3;
+const RTM_NEWLINK: u16 = 16;
+const RTM_GETLINK: u16 = 18;
+const RTM_NEWADDR: u16 = 20;
+const RTM_DELADDR: u16 = 21;
+const RTM_GETADDR: u16 = 22;
+const RTM_NEWROUTE: u16 = 24;
+const RTM_DELROUTE: u16 = 25;
+const RTM_GETROUTE: u16 = 26;
+
+const NLM_F_REQUEST: u16 = 0x1;
+const NLM_F_ACK: u16 = 0x4;
+const NLM_F_REPLACE: u16 = 0x100;
+const NLM_F_DUMP: u16 = 0x300;
+const NLM_F_CREATE: u16 = 0x400;
+
+pub(super) const IFF_UP: u32 = 0x1;
+pub(super) const IFF_NOARP: u32 = 0x80;
+const IFLA_IFNAME: u16 = 3;
+const IFLA_MTU: u16 = 4;
+
+const IFA_ADDRESS: u16 = 1;
+const IFA_LOCAL: u16 = 2;
+const IFA_RT_PRIORITY: u16 = 9;
+const IFA_F_NODAD: u8 = 0x02;
+const IFA_F_PERMANENT: u8 = 0x80;
+
+const RTA_DST: u16 = 1;
+const RTA_OIF: u16 = 4;
+const RTA_GATEWAY: u16 = 5;
+const RTA_PRIORITY: u16 = 6;
+const RT_TABLE_MAIN: u8 = 254;
+const RT_SCOPE_UNIVERSE: u8 = 0;
+const RT_SCOPE_LINK: u8 = 253;
+const RT_SCOPE_NOWHERE: u8 = 255;
+const RTN_UNICAST: u8 = 1;
+const RTNH_F_ONLINK: u32 = 4;
+
+const AF_INET: u8 = 2;
+const AF_INET6: u8 = 10;
+
+/// Marks radiod's routes (`ip route show proto 82`); rtnetlink.h assigns the number to nobody.
+pub(super) const PROTOCOL_RADIOD: u8 = 82;
+/// Marks what the kernel learnt from router advertisements.
+pub(super) const PROTOCOL_RA: u8 = 9;
+
+const HEADER: usize = 16;
+/// The kernel sizes the parts of a dump to the reader's buffer, up to this.
+const BUFFER: usize = 32 * 1024;
+
+pub(super) struct LinkState {
+    pub index: u32,
+    pub flags: u32,
+    pub mtu: u32,
+}
+
+pub(super) struct Address {
+    pub prefix: Prefix,
+    /// False for one that the kernel made from an advertisement.
+    pub permanent: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Route {
+    pub destination: Prefix,
+    pub gateway: Option<IpAddr>,
+    pub metric: u32,
+    pub protocol: u8,
+}
+
+/// A blocking socket: the kernel answers each request before `send` returns.
+pub(super) struct Netlink(OwnedFd);
+
+impl Netlink {
+    pub fn open() -> io::Result<Self> {
+        Ok(Self(net::socket_with(
+            AddressFamily::NETLINK,
+            SocketType::RAW,
+            SocketFlags::CLOEXEC,
+            None,
+        )?))
+    }
+
+    pub fn link(&self, name: &str) -> io::Result<Option<LinkState>> {
+        let mut body = link_header(0, 0, 0);
+        put(&mut body, IFLA_IFNAME, &[name.as_bytes(), &[0]].concat());
+        let mut found = None;
+        let result = self.exchange(RTM_GETLINK, NLM_F_ACK, &body, &mut |reply| {
+            found = parse_link(reply)
+        });
+        tolerate(result, &[Errno::NODEV]).map(|()| found)
+    }
+
+    /// Sets the flags that are in `mask`.
+    pub fn set_flags(&self, index: u32, flags: u32, mask: u32) -> io::Result<()> {
+        Ok(self.change(RTM_NEWLINK, 0, &link_header(index, flags & mask, mask))?)
+    }
+
+    pub fn set_mtu(&self, index: u32, mtu: u32) -> io::Result<()> {
+        let mut body = link_header(index, 0, 0);
+        put(&mut body, IFLA_MTU, &mtu.to_ne_bytes());
+        Ok(self.change(RTM_NEWLINK, 0, &body)?)
+    }
+
+    pub fn addresses(&self, index: u32) -> io::Result<Vec<Address>> {
+        let mut found = Vec::new();
+        self.exchange(RTM_GETADDR, NLM_F_DUMP, &[0; 8], &mut |reply| {
+            found.extend(parse_address(reply, index))
+        })?;
+        Ok(found)
+    }
+
+    /// `metric` is that of the route to the address's own network.
+    pub fn add_address(&self, index: u32, prefix: Prefix, metric: u32) -> io::Result<()> {
+        let mut body = address_body(index, prefix);
+        put(&mut body, IFA_RT_PRIORITY, &metric.to_ne_bytes());
+        Ok(self.change(RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, &body)?)
+    }
+
+    pub fn remove_address(&self, index: u32, prefix: Prefix) -> io::Result<()> {
+        tolerate(
+            self.change(RTM_DELADDR, 0, &address_body(index, prefix)),
+            &[Errno::ADDRNOTAVAIL],
+        )
+    }
+
+    pub fn routes(&self, index: u32) -> io::Result<Vec<Route>> {
+        let mut found = Vec::new();
+        self.exchange(RTM_GETROUTE, NLM_F_DUMP, &[0; 12], &mut |reply| {
+            found.extend(parse_route(reply, index))
+        })?;
+        Ok(found)
+    }
+
+    /// `onlink` vouches for a gateway that lies outside the link's networks.
+    pub fn add_route(&self, index: u32, route: Route, onlink: bool) -> io::Result<()> {
+        let scope = if route.gateway.is_some() {
+            RT_SCOPE_UNIVERSE
+        } else {
+            RT_SCOPE_LINK
+        };
+        let body = route_body(index, route, scope, if onlink { RTNH_F_ONLINK } else { 0 });
+        tolerate(
+            self.change(RTM_NEWROUTE, NLM_F_CREATE, &body),
+            &[Errno::EXIST],
+        )
+    }
+
+    pub fn remove_route(&self, index: u32, route: Route) -> io::Result<()> {
+        tolerate(
+            self.change(
+                RTM_DELROUTE,
+                0,
+                &route_body(index, route, RT_SCOPE_NOWHERE, 0),
+            ),
+            &[Errno::SRCH],
+        )
+    }
+
+    fn change(&self, kind: u16, flags: u16, body: &[u8]) -> Result<(), Errno> {
+        self.exchange(kind, flags | NLM_F_ACK, body, &mut |_| {})
+    }
+
+    /// Sends one request and hands over each reply, up to the acknowledgement or the end of the dump.
+    fn exchange(
+        &self,
+        kind: u16,
+        flags: u16,
+        body: &[u8],
+        each: &mut dyn FnMut(&[u8]),
+    ) -> Result<(), Errno> {
+        let length = (HEADER + body.len()) as u32;
+        let flags = flags | NLM_F_REQUEST;
+        let request = [
+            &length.to_ne_bytes()[..],
+            &kind.to_ne_bytes(),
+            &flags.to_ne_bytes(),
+            &[0; 8],
+            body,
+        ]
+        .concat();
+        net::send(&self.0, &request, SendFlags::empty())?;
+
+        let mut buffer = vec![0; BUFFER];
+        loop {
+            let (filled, _) = rustix::io::retry_on_intr(|| {
+                net::recv(&self.0, &mut buffer[..], RecvFlags::empty())
+            })?;
+            let mut rest = &buffer[..filled];
+            while let Some(length) = u32_at(rest, 0) {
+                let payload = rest.get(HEADER..length as usize).ok_or(Errno::BADMSG)?;
+                if matches!(u16_at(rest, 4), Some(NLMSG_ERROR | NLMSG_DONE)) {
+                    return match u32_at(payload, 0).unwrap_or(0).cast_signed() {
+                        code @ -4095..0 => Err(Errno::from_raw_os_error(-code)),
+                        _ => Ok(()),
+                    };
+                }
+                each(payload);
+                rest = rest
+                    .get((length as usize).next_multiple_of(4)..)
+                    .unwrap_or_default();
+            }
+        }
+    }
+}
+
+fn tolerate(result: Result<(), Errno>, harmless: &[Errno]) -> io::Result<()> {
+    match result {
+        Err(errno) if !harmless.contains(&errno) => Err(errno.into()),
+        _ => Ok(()),
+    }
+}
+
+/// `struct ifinfomsg`.
+fn link_header(index: u32, flags: u32, mask: u32) -> Vec<u8> {
+    [0, index, flags, mask].map(u32::to_ne_bytes).concat()
+}
+
+/// `struct ifaddrmsg` and the address. The network gave it to this host alone, so duplicate detection is skipped.
+fn address_body(index: u32, prefix: Prefix) -> Vec<u8> {
+    let flags = if prefix.address.is_ipv6() {
+        IFA_F_NODAD
+    } else {
+        0
+    };
+    let mut body = [
+        [
+            family(prefix.address),
+            prefix.length,
+            flags,
+            RT_SCOPE_UNIVERSE,
+        ],
+        index.to_ne_bytes(),
+    ]
+    .concat();
+    put_address(&mut body, IFA_LOCAL, prefix.address);
+    put_address(&mut body, IFA_ADDRESS, prefix.address);
+    body
+}
+
+/// `struct rtmsg` and the route.
+fn route_body(index: u32, route: Route, scope: u8, flags: u32) -> Vec<u8> {
+    let Prefix { address, length } = route.destination;
+    let mut body = [
+        [family(address), length, 0, 0],
+        [RT_TABLE_MAIN, route.protocol, scope, RTN_UNICAST],
+        flags.to_ne_bytes(),
+    ]
+    .concat();
+    put_address(&mut body, RTA_DST, address);
+    put(&mut body, RTA_OIF, &index.to_ne_bytes());
+    put(&mut body, RTA_PRIORITY, &route.metric.to_ne_bytes());
+    if let Some(gateway) = route.gateway {
+        put_address(&mut body, RTA_GATEWAY, gateway);
+    }
+    body
+}
+
+fn parse_link(message: &[u8]) -> Option<LinkState> {
+    let mtu = u32_at(attribute(message.get(16..)?, IFLA_MTU)?, 0)?;
+    Some(LinkState {
+        index: u32_at(message, 4)?,
+        flags: u32_at(message, 8)?,
+        mtu,
+    })
+}
+
+fn parse_address(message: &[u8], index: u32) -> Option<Address> {
+    let (&[_, length, flags, ..], attributes) = message.split_first_chunk::<8>()?;
+    // On a point-to-point link IFA_ADDRESS is the peer's.
+    let address =
+        ip(attribute(attributes, IFA_LOCAL).or_else(|| attribute(attributes, IFA_ADDRESS))?)?;
+    let permanent = flags & IFA_F_PERMANENT != 0;
+    (u32_at(message, 4)? == index).then_some(Address {
+        prefix: Prefix { address, length },
+        permanent,
+    })
+}
+
+fn parse_route(message: &[u8], index: u32) -> Option<Route> {
+    let (&[family, length, _, _, table, protocol, ..], attributes) =
+        message.split_first_chunk::<12>()?;
+    let anywhere = match family {
+        AF_INET => IpAddr::from([0; 4]),
+        AF_INET6 => IpAddr::from([0u8; 16]),
+        _ => return None,
+    };
+    let number = |kind| attribute(attributes, kind).and_then(|value| u32_at(value, 0));
+    let address = |kind| attribute(attributes, kind).and_then(ip);
+    (table == RT_TABLE_MAIN && number(RTA_OIF)? == index).then(|| Route {
+        destination: Prefix {
+            address: address(RTA_DST).unwrap_or(anywhere),
+            length,
+        },
+        gateway: address(RTA_GATEWAY),
+        metric: number(RTA_PRIORITY).unwrap_or(0),
+        protocol,
+    })
+}
+
+fn put(body: &mut Vec<u8>, kind: u16, value: &[u8]) {
+    body.extend((4 + value.len() as u16).to_ne_bytes());
+    body.extend(kind.to_ne_bytes());
+    body.extend(value);
+    body.resize(body.len().next_multiple_of(4), 0);
+}
+
+fn put_address(body: &mut Vec<u8>, kind: u16, address: IpAddr) {
+    match address {
+        IpAddr::V4(v4) => put(body, kind, &v4.octets()),
+        IpAddr::V6(v6) => put(body, kind, &v6.octets()),
+    }
+}
+
+fn attribute(mut attributes: &[u8], wanted: u16) -> Option<&[u8]> {
+    loop {
+        let length = usize::from(u16_at(attributes, 0)?);
+        let value = attributes.get(4..length)?;
+        if u16_at(attributes, 2)? == wanted {
+            return Some(value);
+        }
+        attributes = attributes.get(length.next_multiple_of(4)..)?;
+    }
+}
+
+pub(super) fn family(address: IpAddr) -> u8 {
+    if address.is_ipv4() { AF_INET } else { AF_INET6 }
+}
+
+fn ip(bytes: &[u8]) -> Option<IpAddr> {
+    <[u8; 4]>::try_from(bytes)
+        .map(IpAddr::from)
+        .or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
+        .ok()
+}
+
+fn u16_at(bytes: &[u8], offset: usize) -> Option<u16> {
+    Some(u16::from_ne_bytes(*bytes.get(offset..)?.first_chunk()?))
+}
+
+fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
+    Some(u32::from_ne_bytes(*bytes.get(offset..)?.first_chunk()?))
+}

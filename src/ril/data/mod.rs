@@ -1,0 +1,152 @@
+//! Packet data: the context table, starting and ending a call, and its settings.
+
+mod dial;
+mod dialler;
+mod parse;
+mod profile;
+
+pub(crate) use dial::{Auth, Dial, IpType};
+pub(crate) use dialler::{DialError, dial_ppp};
+pub(crate) use parse::{Context, ContextEvent};
+pub(crate) use profile::{DataProfile, Method, Template};
+
+use super::{Command, ModemError, Reply, Request, RilError, Unsolicited, fields};
+use crate::net::{IpSettings, Prefix};
+
+/// The number of a context in the modem's table.
+pub(crate) type Cid = u8;
+
+const ACTIVATE_SECONDS: u64 = 180;
+const DEACTIVATE_SECONDS: u64 = 45;
+
+/// What the network meant by turning a call down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rejection {
+    Credentials,
+    IpType,
+    /// The APN is unknown, or the subscription does not cover it.
+    Subscription,
+}
+
+/// `None` for a failure that may pass. The codes are 100 plus the causes of 3GPP TS 24.008.
+pub(crate) fn rejection(error: &RilError) -> Option<Rejection> {
+    match error {
+        RilError::Modem(ModemError::Equipment(129 | 149)) => Some(Rejection::Credentials),
+        RilError::Modem(ModemError::Equipment(128 | 132)) => Some(Rejection::IpType),
+        RilError::Modem(ModemError::Equipment(103 | 106..=108 | 111..=113 | 127 | 133)) => {
+            Some(Rejection::Subscription)
+        }
+        _ => None,
+    }
+}
+
+/// The ways to ask for `+CGEV` reports, best first.
+pub(crate) fn enable_reports() -> [Request<()>; 2] {
+    ["AT+CGEREP=2,1", "AT+CGEREP=1"].map(|line| Command::new(line, Reply::None).done())
+}
+
+pub(crate) fn contexts() -> Request<Vec<Context>> {
+    Command::new("AT+CGDCONT?", Reply::Multi("+CGDCONT"))
+        .parse(|response| Ok(parse::contexts(response)))
+}
+
+/// `None` where the modem does not say.
+pub(crate) fn active_contexts() -> Request<Option<Vec<Cid>>> {
+    Command::new("AT+CGACT?", Reply::Multi("+CGACT"))
+        .within(10)
+        .parse(|response| Ok(parse::active_contexts(response)))
+}
+
+pub(crate) fn define(cid: Cid, dial: &Dial) -> Request<()> {
+    let kind = match dial.ip_type {
+        IpType::V4 => "IP",
+        IpType::V6 => "IPV6",
+        IpType::Dual => "IPV4V6",
+    };
+    Command::new(
+        format!("AT+CGDCONT={cid},\"{kind}\",{}", fields::quote(&dial.apn)),
+        Reply::None,
+    )
+    .done()
+}
+
+/// The ways to set the credentials, the vendor's before the standard's. With none, they clear an earlier call's.
+pub(crate) fn authenticate(profile: &DataProfile, cid: Cid, dial: &Dial) -> Vec<Request<()>> {
+    let mut templates = vec![profile.auth.clone(), DataProfile::default().auth];
+    templates.dedup();
+    templates
+        .iter()
+        .map(|template| from_template(template, cid, dial).done())
+        .collect()
+}
+
+pub(crate) fn activate(cid: Cid) -> Request<()> {
+    Command::new(format!("AT+CGACT=1,{cid}"), Reply::None)
+        .within(ACTIVATE_SECONDS)
+        .abortable()
+        .done()
+}
+
+pub(crate) fn deactivate(cid: Cid) -> Request<()> {
+    Command::new(format!("AT+CGACT=0,{cid}"), Reply::None)
+        .within(DEACTIVATE_SECONDS)
+        .abortable()
+        .done()
+}
+
+/// Detaches and attaches again: the only way to be rid of the last LTE bearer.
+pub(crate) fn reattach() -> [Request<()>; 2] {
+    ["AT+CGATT=0", "AT+CGATT=1"].map(|line| {
+        Command::new(line, Reply::None)
+            .within(ACTIVATE_SECONDS)
+            .done()
+    })
+}
+
+/// One of the profile's `before` or `start` commands.
+pub(crate) fn start(template: &Template, cid: Cid, dial: &Dial) -> Request<()> {
+    from_template(template, cid, dial)
+        .within(ACTIVATE_SECONDS)
+        .abortable()
+        .done()
+}
+
+/// One of the profile's `stop` commands.
+pub(crate) fn stop(template: &Template, cid: Cid, dial: &Dial) -> Request<()> {
+    from_template(template, cid, dial)
+        .within(DEACTIVATE_SECONDS)
+        .abortable()
+        .done()
+}
+
+fn from_template(template: &Template, cid: Cid, dial: &Dial) -> Command {
+    let command = Command::new(template.fill(cid, dial), Reply::Any);
+    if template.is_secret() {
+        command.secret()
+    } else {
+        command
+    }
+}
+
+pub(crate) fn settings(cid: Cid) -> Request<IpSettings> {
+    Command::new(format!("AT+CGCONTRDP={cid}"), Reply::Multi("+CGCONTRDP"))
+        .parse(move |response| Ok(parse::settings(response, cid)))
+}
+
+pub(crate) fn addresses(cid: Cid) -> Request<Vec<Prefix>> {
+    Command::new(format!("AT+CGPADDR={cid}"), Reply::Multi("+CGPADDR"))
+        .parse(move |response| Ok(parse::addresses(response, cid)))
+}
+
+/// What a report means for the call on `cid`, if anything.
+pub(crate) fn context_event(
+    report: &Unsolicited,
+    cid: Cid,
+    profile: &DataProfile,
+) -> Option<ContextEvent> {
+    if profile.is_drop_report(&report.text) {
+        Some(ContextEvent::Ended)
+    } else {
+        parse::context_event(&report.text, cid)
+    }
+}

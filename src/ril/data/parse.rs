@@ -1,0 +1,364 @@
+//! Replies and reports about packet data contexts (3GPP TS 27.007, section 10), in the shapes that modems give them.
+
+use std::net::{IpAddr, Ipv6Addr};
+
+use super::{Cid, IpType};
+use crate::net::{IpSettings, Prefix};
+use crate::ril::Response;
+use crate::ril::fields::Fields;
+
+/// A row of the modem's context table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Context {
+    pub cid: Cid,
+    /// `None` for a kind that carries no IP.
+    pub ip_type: Option<IpType>,
+    pub apn: String,
+}
+
+/// What a `+CGEV` report means for one context.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ContextEvent {
+    Ended,
+    /// Something changed, and only asking tells what.
+    Doubtful,
+}
+
+fn rows<'a>(response: &'a Response, name: &'a str) -> impl Iterator<Item = (Cid, Fields<'a>)> {
+    response
+        .all(name)
+        .filter_map(|row| Some((row.number(0)?, row)))
+}
+
+pub(super) fn contexts(response: &Response) -> Vec<Context> {
+    let context = |(cid, row): (Cid, Fields)| Context {
+        cid,
+        ip_type: IpType::parse(row.text(1)),
+        apn: row.text(2).to_owned(),
+    };
+    rows(response, "+CGDCONT").map(context).collect()
+}
+
+/// `None` when the modem lists nothing, as some do whatever is active.
+pub(super) fn active_contexts(response: &Response) -> Option<Vec<Cid>> {
+    let mut rows = rows(response, "+CGACT").peekable();
+    rows.peek()?;
+    Some(
+        rows.filter(|(_, row)| row.number(1) == Some(1u8))
+            .map(|(cid, _)| cid)
+            .collect(),
+    )
+}
+
+/// `+CGCONTRDP`, one line for each family.
+pub(super) fn settings(response: &Response, cid: Cid) -> IpSettings {
+    let mut settings = IpSettings::default();
+    for (_, row) in rows(response, "+CGCONTRDP").filter(|(found, _)| *found == cid) {
+        // The older layout has the mask in a field of its own, where the gateway belongs. No gateway starts with 255.
+        let mask = address(row.text(4)).filter(is_mask);
+        let later = |index| row.text(index + usize::from(mask.is_some()));
+        if let Some(own) = prefix(row.text(3)) {
+            settings.add_address(
+                mask.and_then(|mask| Prefix::with_mask(own.address, mask))
+                    .unwrap_or(own),
+            );
+        }
+        address(later(4))
+            .into_iter()
+            .for_each(|gateway| settings.add_gateway(gateway));
+        let servers = [5, 6]
+            .into_iter()
+            .flat_map(|index| later(index).split([' ', ',']));
+        servers
+            .filter_map(address)
+            .for_each(|server| settings.add_dns(server));
+        settings.offer_mtu(later(11).parse().unwrap_or(0));
+    }
+    settings
+}
+
+/// `+CGPADDR`, which gives no masks.
+pub(super) fn addresses(response: &Response, cid: Cid) -> Vec<Prefix> {
+    let mut settings = IpSettings::default();
+    for (_, row) in rows(response, "+CGPADDR").filter(|(found, _)| *found == cid) {
+        let words = row
+            .iter()
+            .skip(1)
+            .flat_map(|field| field.text.split([' ', ',']));
+        words
+            .filter_map(prefix)
+            .for_each(|own| settings.add_address(own));
+    }
+    settings.addresses
+}
+
+pub(super) fn context_event(line: &str, cid: Cid) -> Option<ContextEvent> {
+    let row = Fields::of(line, "+CGEV")?;
+    let words: Vec<&str> = row.text(0).split_whitespace().collect();
+    let about = |text: &str, event| match text.parse::<Cid>() {
+        Ok(named) => (named == cid).then_some(event),
+        Err(_) => Some(ContextEvent::Doubtful),
+    };
+    match words[..] {
+        [_, "DETACH"] => Some(ContextEvent::Ended),
+        [_, "PDN", "DEACT", named] => about(named, ContextEvent::Ended),
+        // A leading number is the parent of a secondary context that ended, not the one that ended.
+        [_, "DEACT", parent] if parent.parse::<Cid>().is_ok() => {
+            about(parent, ContextEvent::Doubtful)
+        }
+        [_, "DEACT", ..] => about(row.text(2), ContextEvent::Ended),
+        [_, "PDN", "ACT", named] | [_, "MODIFY", named] => about(named, ContextEvent::Doubtful),
+        [_, "PDN", "DEACT"] | [_, "REACT", ..] => Some(ContextEvent::Doubtful),
+        _ => None,
+    }
+}
+
+fn is_mask(address: &IpAddr) -> bool {
+    match address {
+        IpAddr::V4(v4) => v4.octets()[0] == 255,
+        IpAddr::V6(v6) => v6.segments()[0] == 0xffff,
+    }
+}
+
+fn octets(text: &str) -> Option<Vec<u8>> {
+    text.split('.').map(|number| number.parse().ok()).collect()
+}
+
+fn from_octets(octets: &[u8]) -> Option<IpAddr> {
+    <[u8; 4]>::try_from(octets)
+        .map(IpAddr::from)
+        .or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from))
+        .ok()
+}
+
+/// 4 or 16 dotted numbers, or the colon form.
+fn address(text: &str) -> Option<IpAddr> {
+    if text.contains(':') {
+        text.parse().ok()
+    } else {
+        from_octets(&octets(text)?)
+    }
+}
+
+/// An address, alone or with a mask that follows a dot, a space or a slash.
+fn prefix(text: &str) -> Option<Prefix> {
+    let (own, mask) = match (text.split_once([' ', '/']), octets(text)) {
+        (Some((own, mask)), _) => (
+            address(own)?,
+            address(mask.trim()).ok_or(mask.parse::<u8>().ok()),
+        ),
+        (None, Some(both)) if matches!(both.len(), 8 | 32) => {
+            let (own, mask) = both.split_at(both.len() / 2);
+            (from_octets(own)?, from_octets(mask).ok_or(None))
+        }
+        _ => (address(text)?, Err(None)),
+    };
+    if let IpAddr::V6(v6) = own
+        && (2..=u64::MAX.into()).contains(&v6.to_bits())
+    {
+        // An interface id alone is meant for the link-local address; the prefix comes from advertisements.
+        return Some(Prefix {
+            address: Ipv6Addr::from_bits(0xfe80 << 112 | v6.to_bits()).into(),
+            length: 64,
+        });
+    }
+    let host = Prefix::host(own);
+    let given = match mask {
+        Ok(mask) => Prefix::with_mask(own, mask),
+        Err(length) => length
+            .filter(|length| (1..=host.length).contains(length))
+            .map(|length| Prefix { length, ..host }),
+    };
+    // A mobile network always gives IPv6 a whole /64.
+    Some(given.unwrap_or(Prefix {
+        length: host.length.min(64),
+        ..host
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    fn lines(text: &str) -> Response {
+        Response::of(&text.lines().map(str::trim).collect::<Vec<_>>())
+    }
+
+    fn show(prefixes: &[Prefix]) -> String {
+        prefixes
+            .iter()
+            .map(Prefix::to_string)
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+
+    #[test]
+    fn settings_in_every_layout() {
+        let v6 = "32.1.13.184.0.7.0.0.0.0.0.0.0.0.0.42";
+        let mask = "255.255.255.255.255.255.255.0.0.0.0.0.0.0.0.0";
+        for (row, expected) in [
+            (
+                r#"1,5,"lark.mnc001.mcc001.gprs","192.0.2.10.255.255.255.252","192.0.2.9","198.51.100.53","0.0.0.0""#,
+                "192.0.2.10/30 [192.0.2.9] [198.51.100.53] None",
+            ),
+            (
+                r#"1,5,"lark","192.0.2.10","255.255.255.252","192.0.2.9","198.51.100.53""#,
+                "192.0.2.10/30 [192.0.2.9] [198.51.100.53] None",
+            ),
+            (
+                "1,5,lark,192.0.2.10,,198.51.100.53",
+                "192.0.2.10/32 [] [198.51.100.53] None",
+            ),
+            (
+                "001, 5, lark, 192.000.002.010, 192.0.2.10",
+                "192.0.2.10/32 [] [] None",
+            ),
+            (
+                r#"1,,"lark","","","198.51.100.53","","","",0,,1430"#,
+                " [] [198.51.100.53] Some(1430)",
+            ),
+            (
+                &format!(r#"1,5,"lark","{v6}""#),
+                "2001:db8:7::2a/64 [] [] None",
+            ),
+            (
+                &format!(r#"1,5,"lark","{v6}.{mask}","fe80::1""#),
+                "2001:db8:7::2a/56 [fe80::1] [] None",
+            ),
+            (
+                r#"1,5,"lark","2001:db8::2a ffff:ffff:ffff::","::""#,
+                "2001:db8::2a/48 [] [] None",
+            ),
+            (
+                r#"1,5,"lark","2001:db8::2a/60",,"192.0.2.53 2001:db8::35""#,
+                "2001:db8::2a/60 [] [192.0.2.53, 2001:db8::35] None",
+            ),
+            (
+                r#"1,5,"lark","192.0.2.10.0.0.0.0",,,,,,,,5"#,
+                "192.0.2.10/32 [] [] None",
+            ),
+            (r#"2,6,"ims","192.0.2.77""#, " [] [] None"),
+        ] {
+            let found = settings(&lines(&format!("+CGCONTRDP: {row}")), 1);
+            let shown = format!(
+                "{} {:?} {:?} {:?}",
+                show(&found.addresses),
+                found.gateways,
+                found.dns,
+                found.mtu
+            );
+            assert_eq!(shown, expected, "{row}");
+        }
+    }
+
+    #[test]
+    fn dual_stack_comes_as_two_lines() {
+        let reply = r#"+CGCONTRDP: 1,,"lark","","","198.51.100.53","198.51.100.54",,,,,1430
+            +CGCONTRDP: 1,,"lark","","","2001:0DB8:0000:0000:0000:0000:0000:0035",,,,,,1430"#;
+        assert_eq!(
+            format!("{:?}", settings(&lines(reply), 1).dns),
+            "[198.51.100.53, 198.51.100.54, 2001:db8::35]"
+        );
+    }
+
+    #[test]
+    fn addresses_without_masks() {
+        for (row, expected) in [
+            (
+                r#"1,"192.0.2.10","32.1.13.184.0.7.0.0.0.0.0.0.0.0.0.42""#,
+                "192.0.2.10/32 2001:db8:7::2a/64",
+            ),
+            (
+                r#"1,"192.0.2.10,2001:db8:7::2a""#,
+                "192.0.2.10/32 2001:db8:7::2a/64",
+            ),
+            (
+                r#"1,"0.0.0.0.0.0.0.0.0.5.0.6.0.7.0.8","""#,
+                "fe80::5:6:7:8/64",
+            ),
+            ("1", ""),
+            (r#"1,"","""#, ""),
+            (r#"1,"0.0.0.0""#, ""),
+            (r#"1,"::0:0:0:0:0:0:0""#, ""),
+        ] {
+            assert_eq!(
+                show(&addresses(&lines(&format!("+CGPADDR: {row}")), 1)),
+                expected,
+                "{row}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_context_table() {
+        let table = contexts(&lines(
+            "+CGDCONT: 1,\"IPV4V6\",\"ims\",\"\",0,0\n+CGDCONT:2,Non-IP\nnoise",
+        ));
+        assert_eq!(
+            table[0],
+            Context {
+                cid: 1,
+                ip_type: Some(IpType::Dual),
+                apn: "ims".into()
+            }
+        );
+        assert_eq!(
+            table[1..],
+            [Context {
+                cid: 2,
+                ip_type: None,
+                apn: String::new()
+            }]
+        );
+        assert_eq!(
+            active_contexts(&lines("+CGACT: 1,0\n+CGACT: 2, 1")),
+            Some(vec![2])
+        );
+        assert_eq!(active_contexts(&lines("")), None);
+    }
+
+    #[test]
+    fn reports_about_context_one() {
+        use ContextEvent::{Doubtful, Ended};
+        for (report, expected) in [
+            ("NW PDN DEACT 1", Some(Ended)),
+            ("ME PDN DEACT 2", None),
+            ("NW DEACT IP, 192.0.2.10, 1", Some(Ended)),
+            (r#"NW DEACT "IP","192.0.2.10",3"#, None),
+            (r#"NW DEACT "IP","192.0.2.10""#, Some(Doubtful)),
+            ("NW DEACT 1,9,0", Some(Doubtful)),
+            ("NW PDN DEACT", Some(Doubtful)),
+            ("NW DETACH", Some(Ended)),
+            ("EPS PDN ACT 1", Some(Doubtful)),
+            ("ME CLASS A", None),
+        ] {
+            assert_eq!(
+                context_event(&format!("+CGEV: {report}"), 1),
+                expected,
+                "{report}"
+            );
+        }
+    }
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn any_reply_gives_settings_that_the_kernel_can_take(row in r#"(("?([0-9]{1,3}[.:/ ]){0,8}[0-9]{0,3}"?|\PC{0,4}),){0,14}"#) {
+            let found = settings(&lines(&format!("+CGCONTRDP: 1,{row}")), 1);
+            for own in found.addresses.iter().chain(&addresses(&lines(&format!("+CGPADDR: 1,{row}")), 1)) {
+                prop_assert!((1..=Prefix::host(own.address).length).contains(&own.length) && !own.address.is_unspecified());
+            }
+        }
+
+        #[test]
+        fn dotted_addresses_and_masks_come_back(host in 1u8.., length in 1u8..=32) {
+            let mask = std::net::Ipv4Addr::from_bits(u32::MAX << (32 - length));
+            let expected = Prefix { address: [192, 0, 2, host].into(), length };
+            prop_assert_eq!(prefix(&format!("192.0.2.{host}.{mask}")), Some(expected));
+        }
+    }
+}

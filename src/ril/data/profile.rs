@@ -1,0 +1,225 @@
+//! The `[data]` section of a vendor profile.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Auth, Cid, Dial, IpType};
+
+/// How the host's end of a data call comes up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Method {
+    /// A network link, with the settings that the modem reports.
+    #[default]
+    Static,
+    /// A network link, with settings from the modem's DHCP server.
+    Dhcp,
+    Ppp,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct DataProfile {
+    pub method: Method,
+    /// The context that the modem ties to its first link, where that is fixed.
+    pub cid: Option<Cid>,
+    /// Sets the credentials.
+    pub auth: Template,
+    /// Sent before the context is activated. A refusal is ignored.
+    pub before: Vec<Template>,
+    /// False where `start` activates the context itself.
+    pub activate: bool,
+    /// These tie the context to the link, and untie it.
+    pub start: Vec<Template>,
+    pub stop: Vec<Template>,
+    /// True where some of the family lack the `start` commands, and need none.
+    pub start_is_optional: bool,
+    /// Beginnings of the vendor's reports that say the call has ended. One `*` stands for any text.
+    pub drop_reports: Vec<String>,
+    pub arp: bool,
+    /// Whole sections that take the place of this one, by a part of the model's name.
+    models: BTreeMap<String, DataProfile>,
+}
+
+impl Default for DataProfile {
+    fn default() -> Self {
+        Self {
+            method: Method::Static,
+            cid: None,
+            auth: Template(r#"AT+CGAUTH={cid},{auth},"{user}","{password}""#.into()),
+            before: Vec::new(),
+            activate: true,
+            start: Vec::new(),
+            stop: Vec::new(),
+            start_is_optional: false,
+            drop_reports: Vec::new(),
+            arp: true,
+            models: BTreeMap::new(),
+        }
+    }
+}
+
+impl DataProfile {
+    pub(super) fn is_drop_report(&self, line: &str) -> bool {
+        let line = line.replace(' ', "");
+        self.drop_reports
+            .iter()
+            .map(|pattern| pattern.replace(' ', ""))
+            .any(|pattern| {
+                let (start, later) = pattern.split_once('*').unwrap_or((&pattern, ""));
+                line.strip_prefix(start)
+                    .is_some_and(|rest| rest.contains(later))
+            })
+    }
+
+    pub fn for_model(&self, model: &str) -> &Self {
+        let model = model.to_lowercase();
+        self.models
+            .iter()
+            .find(|(part, _)| model.contains(&part.to_lowercase()))
+            .map_or(self, |(_, section)| section)
+    }
+
+    /// Whether a `start` command takes the credentials, so that `auth` is not needed.
+    pub fn start_authenticates(&self) -> bool {
+        self.start.iter().any(Template::is_secret)
+    }
+}
+
+/// A command with placeholders: `{cid}`, `{apn}`, `{user}`, `{password}`, `{auth}` (0 none, 1 PAP, 2 CHAP)
+/// and `{ip}` (1 IPv4, 2 IPv6, 3 both).
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Template(String);
+
+impl TryFrom<String> for Template {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        if !text.starts_with("AT") || !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+            return Err("expected one AT command in printable ASCII".into());
+        }
+        if ["{user}", "{password}"]
+            .iter()
+            .any(|name| text.matches(name).count() != text.matches(&format!("\"{name}\"")).count())
+        {
+            return Err("{user} and {password} must stand in double quotes".into());
+        }
+        let template = Self(text);
+        if template.fill(1, &Dial::default()).contains(['{', '}']) {
+            return Err(
+                "the placeholders are {cid}, {apn}, {user}, {password}, {auth} and {ip}".into(),
+            );
+        }
+        Ok(template)
+    }
+}
+
+impl Template {
+    pub(super) fn is_secret(&self) -> bool {
+        self.0.contains("{user}") || self.0.contains("{password}")
+    }
+
+    /// One pass, so that a value which looks like a placeholder stays as it is.
+    pub(super) fn fill(&self, cid: Cid, dial: &Dial) -> String {
+        let (auth, user, password) = match dial.auth {
+            _ if !dial.authenticates() => ("0", "", ""),
+            Auth::Pap => ("1", &*dial.user, &*dial.password),
+            _ => ("2", &*dial.user, &*dial.password),
+        };
+        let ip = match dial.ip_type {
+            IpType::V4 => "1",
+            IpType::V6 => "2",
+            IpType::Dual => "3",
+        };
+        let cid = cid.to_string();
+        let values = [
+            ("{cid}", &*cid),
+            ("{apn}", &dial.apn),
+            ("{auth}", auth),
+            ("{ip}", ip),
+            ("{user}", user),
+            ("{password}", password),
+        ];
+        let (mut line, mut rest) = (String::new(), self.0.as_str());
+        while let Some(start) = rest.find('{') {
+            let (name, value) = values
+                .into_iter()
+                .find(|(name, _)| rest[start..].starts_with(name))
+                .unwrap_or(("{", "{"));
+            line.extend([&rest[..start], value]);
+            rest = &rest[start + name.len()..];
+        }
+        line += rest;
+        // Without authentication the credentials are left out, where they come last.
+        match line
+            .strip_suffix(",0")
+            .unwrap_or(&line)
+            .strip_suffix(r#","","""#)
+        {
+            Some(short) if auth == "0" => short.to_owned(),
+            _ => line,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_not_read_as_placeholders() {
+        let dial = Dial {
+            user: "{password}".into(),
+            password: "{cid}".into(),
+            auth: Auth::Pap,
+            ..Dial::default()
+        };
+        let auth = DataProfile::default().auth;
+        assert_eq!(auth.fill(3, &dial), r#"AT+CGAUTH=3,1,"{password}","{cid}""#);
+        assert_eq!(
+            auth.fill(
+                3,
+                &Dial {
+                    auth: Auth::None,
+                    ..dial
+                }
+            ),
+            "AT+CGAUTH=3,0"
+        );
+    }
+
+    #[test]
+    fn a_drop_report_may_have_a_gap() {
+        let profile = DataProfile {
+            drop_reports: vec!["^NDISSTAT: 0,*IPV4".into()],
+            ..DataProfile::default()
+        };
+        let reports = [
+            r#"^NDISSTAT:0,33,,"IPV4""#,
+            r#"^NDISSTAT: 0,50,,"IPV6""#,
+            r#"^NDISSTAT: 1,,,"IPV4""#,
+        ];
+        assert_eq!(
+            reports.map(|report| profile.is_drop_report(report)),
+            [true, false, false]
+        );
+    }
+
+    #[test]
+    fn a_mistake_in_a_command_is_named() {
+        for (command, hint) in [
+            ("AT+X={context}", "placeholders"),
+            ("+X", "one AT command"),
+            ("AT+X={user}", "quotes"),
+        ] {
+            assert!(
+                Template::try_from(command.to_owned())
+                    .unwrap_err()
+                    .contains(hint),
+                "{command}"
+            );
+        }
+    }
+}

@@ -1,0 +1,362 @@
+//! `org.example.Radio.Data`, and keeping one object on the bus for each connection.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use zbus::message::Header;
+use zbus::object_server::{Interface, SignalEmitter};
+use zbus::{Connection, MessageStream, OwnedObjectPath, Variant, interface};
+
+use super::authority::{Action, Authority, Caller};
+use super::changes::Changes;
+use super::connection::ConnectionObject;
+use super::object::Object;
+use crate::error::{Error, ErrorKind};
+use crate::notify::{Publisher, lock};
+use crate::tracker::data::{Apn, ApnEdit, ConnectionState, Data, Holder};
+
+const BUS: &str = "org.freedesktop.DBus";
+
+pub async fn serve(object: &mut Object, authority: &Authority, data: &Data) -> zbus::Result<()> {
+    let view = Arc::new(View {
+        bus: object.connection.clone(),
+        path: object.path.clone(),
+        authority: authority.clone(),
+        data: data.clone(),
+        shown: Publisher::default(),
+        connections: Default::default(),
+        watched_clients: Mutex::default(),
+    });
+    let mut changes = data.watch();
+    view.show().await;
+    object.add_constant(DataInterface(view.clone())).await?;
+    let follower = Follower(view);
+    object.spawn(Box::pin(async move {
+        loop {
+            changes.next().await;
+            follower.show().await;
+        }
+    }));
+    Ok(())
+}
+
+/// The properties as clients were last told them.
+#[derive(Clone, Default, PartialEq)]
+struct Shown {
+    enabled: bool,
+    roaming_allowed: bool,
+    preferred_apn: u32,
+    apn_changes: u64,
+    connections: Vec<OwnedObjectPath>,
+}
+
+struct View {
+    bus: Connection,
+    path: OwnedObjectPath,
+    authority: Authority,
+    data: Data,
+    shown: Publisher<Shown>,
+    /// `None` before the first showing, which announces nothing.
+    connections: tokio::sync::Mutex<Option<Vec<ConnectionObject>>>,
+    /// Those whose leaving the bus is waited for.
+    watched_clients: Mutex<Vec<String>>,
+}
+
+/// Takes the connections off the bus when the modem's object goes.
+struct Follower(Arc<View>);
+
+impl Follower {
+    async fn show(&self) {
+        self.0.show().await;
+    }
+}
+
+impl Drop for Follower {
+    fn drop(&mut self) {
+        let (view, Ok(runtime)) = (self.0.clone(), tokio::runtime::Handle::try_current()) else {
+            return;
+        };
+        runtime.spawn(async move {
+            for connection in view
+                .connections
+                .lock()
+                .await
+                .replace(Vec::new())
+                .unwrap_or_default()
+            {
+                connection.remove().await;
+            }
+        });
+    }
+}
+
+impl View {
+    fn connection_path(&self, id: u32) -> String {
+        format!("{}/Connection/{id}", self.path)
+    }
+
+    /// Brings the bus up to date. Methods wait for it, so that their effect shows when they return.
+    async fn show(&self) {
+        let mut connections = self.connections.lock().await;
+        let (is_first, status) = (connections.is_none(), self.data.status());
+        let objects = connections.get_or_insert_default();
+        for new in &status.connections {
+            if let Some(object) = objects.iter().find(|object| object.id == new.id) {
+                object.show(new).await;
+                continue;
+            }
+            let served = async {
+                ConnectionObject::serve(
+                    Object::new(&self.bus, self.connection_path(new.id))?,
+                    &self.authority,
+                    &self.data,
+                    new,
+                )
+                .await
+            };
+            match served.await {
+                Ok(object) => objects.push(object),
+                Err(error) => tracing::debug!("cannot put a connection on the bus: {error}"),
+            }
+        }
+        let gone: Vec<_> = objects
+            .extract_if(.., |object| status.connection(object.id).is_none())
+            .collect();
+
+        let old = self.shown.get();
+        let new = Shown {
+            enabled: status.enabled,
+            roaming_allowed: status.roaming_allowed,
+            preferred_apn: status.preferred_apn,
+            apn_changes: status.apn_changes,
+            connections: objects
+                .iter()
+                .map(|connection| connection.object.path.clone())
+                .collect(),
+        };
+        self.shown.set(new.clone());
+        if !is_first {
+            let mut changes = Changes::new(&self.path, DataInterface::name());
+            changes.property("Enabled", old.enabled, new.enabled);
+            changes.property("RoamingAllowed", old.roaming_allowed, new.roaming_allowed);
+            changes.property("PreferredApn", old.preferred_apn, new.preferred_apn);
+            changes.property("Connections", old.connections, new.connections);
+            if old.apn_changes != new.apn_changes {
+                changes.signal("ApnsChanged", &());
+            }
+            changes.send(&self.bus).await;
+        }
+        for connection in gone {
+            connection.remove().await;
+        }
+    }
+
+    async fn shown<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+        self.show().await;
+        result
+    }
+
+    /// Tells the tracker when a client has left the bus, or the bus itself has gone.
+    fn watch_client(self: &Arc<Self>, name: String) {
+        let mut watched = lock(&self.watched_clients);
+        if watched.contains(&name) {
+            return;
+        }
+        watched.push(name.clone());
+        let view = self.clone();
+        self.data.modem().spawn(async move {
+            tokio::select! {
+                Err(error) = departure(&view.bus, &name) => tracing::debug!("no longer waiting for {name}: {error}"),
+                () = view.bus.closed() => {}
+            }
+            lock(&view.watched_clients).retain(|watched| *watched != name);
+            view.data.client_left(&name);
+        });
+    }
+}
+
+/// Fails once `name` has no owner.
+async fn departure(bus: &Connection, name: &str) -> zbus::Result<std::convert::Infallible> {
+    let rule = format!(
+        "type='signal',sender='{BUS}',interface='{BUS}',member='NameOwnerChanged',arg0='{name}'"
+    );
+    let mut changes = MessageStream::for_match_rule(rule.as_str(), bus, None).await?;
+    loop {
+        bus.call_method(
+            Some(BUS),
+            "/org/freedesktop/DBus",
+            Some(BUS),
+            "GetNameOwner",
+            &name,
+        )
+        .await?;
+        changes.next().await;
+    }
+}
+
+fn holder(caller: &Caller) -> Holder {
+    Holder {
+        client: caller.name.clone(),
+        uid: caller.uid,
+    }
+}
+
+fn record(apn: &Apn) -> HashMap<&'static str, Variant<'static>> {
+    let texts = apn
+        .texts()
+        .map(|(key, value)| (key, value.to_owned().into()));
+    texts
+        .chain([("id", apn.id.into()), ("types", apn.types.clone().into())])
+        .collect()
+}
+
+fn edit(values: HashMap<String, Variant<'_>>) -> Result<ApnEdit, Error> {
+    let mut edit = ApnEdit::default();
+    for (key, value) in values {
+        let wrong = |wanted| {
+            ErrorKind::InvalidArgument.because(format!(
+                "{:?} takes {wanted}",
+                key.chars().take(32).collect::<String>()
+            ))
+        };
+        match key.as_str() {
+            // So that a listed APN can be sent back as it came.
+            "id" => {}
+            "types" => {
+                edit.types = Some(value.try_into().map_err(|_| wrong("an array of strings"))?)
+            }
+            _ => edit.texts.push((
+                key.clone(),
+                value.try_into().map_err(|_| wrong("a string"))?,
+            )),
+        }
+    }
+    Ok(edit)
+}
+
+struct DataInterface(Arc<View>);
+
+#[interface(name = "org.example.Radio.Data", introspection_docs = false)]
+impl DataInterface {
+    #[zbus(property)]
+    fn enabled(&self) -> bool {
+        self.0.shown.get().enabled
+    }
+
+    #[zbus(property)]
+    fn roaming_allowed(&self) -> bool {
+        self.0.shown.get().roaming_allowed
+    }
+
+    #[zbus(property)]
+    fn preferred_apn(&self) -> u32 {
+        self.0.shown.get().preferred_apn
+    }
+
+    #[zbus(property)]
+    fn connections(&self) -> Vec<OwnedObjectPath> {
+        self.0.shown.get().connections
+    }
+
+    async fn set_enabled(
+        &self,
+        enabled: bool,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0.shown(self.0.data.set_enabled(enabled).await).await
+    }
+
+    async fn set_roaming_allowed(
+        &self,
+        allowed: bool,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0
+            .shown(self.0.data.set_roaming_allowed(allowed).await)
+            .await
+    }
+
+    async fn list_apns(
+        &self,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<Vec<HashMap<&'static str, Variant<'static>>>, Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        Ok(self.0.data.apns().await?.iter().map(record).collect())
+    }
+
+    async fn add_apn(
+        &self,
+        apn: HashMap<String, Variant<'_>>,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<u32, Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0.shown(self.0.data.add_apn(edit(apn)?).await).await
+    }
+
+    async fn update_apn(
+        &self,
+        id: u32,
+        apn: HashMap<String, Variant<'_>>,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0
+            .shown(self.0.data.update_apn(id, edit(apn)?).await)
+            .await
+    }
+
+    async fn remove_apn(&self, id: u32, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0.shown(self.0.data.remove_apn(id).await).await
+    }
+
+    async fn set_preferred_apn(
+        &self,
+        id: u32,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Error> {
+        let _caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0.shown(self.0.data.set_preferred_apn(id).await).await
+    }
+
+    #[zbus(out_args("status", "connection"))]
+    async fn request(
+        &self,
+        kind: &str,
+        seconds: u32,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(&'static str, OwnedObjectPath), Error> {
+        let caller = self.0.authority.check(&header, Action::Network).await?;
+        let term = (seconds > 0).then(|| Duration::from_secs(seconds.into()));
+        let connection = self.0.data.request(kind, holder(&caller), term).await?;
+        if term.is_none() {
+            self.0.watch_client(caller.name.clone());
+        }
+        let path = OwnedObjectPath::try_from(self.0.connection_path(connection.id));
+        let path = path.map_err(|error| ErrorKind::Failed.because(error.to_string()))?;
+        self.0
+            .shown(Ok((
+                if connection.state == ConnectionState::Connected {
+                    "already-active"
+                } else {
+                    "started"
+                },
+                path,
+            )))
+            .await
+    }
+
+    async fn release(&self, kind: &str, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
+        let caller = self.0.authority.check(&header, Action::Network).await?;
+        self.0
+            .shown(self.0.data.release(kind, &holder(&caller)))
+            .await
+    }
+
+    #[zbus(signal, name = "ApnsChanged")]
+    async fn apns_signal(emitter: &SignalEmitter<'_>) -> zbus::Result<()>;
+}

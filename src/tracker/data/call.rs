@@ -1,0 +1,379 @@
+//! One data call, from dialling to clean-up.
+
+use std::os::fd::{AsFd, OwnedFd};
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::bearer::{self, Proof};
+use super::failure::Failure;
+use super::plan::Phase;
+use super::record::{self, Record};
+use super::retry::Cause;
+use super::settings::Way;
+use super::upkeep::{self, HostEnd, Source};
+use super::{Data, Modem};
+use crate::net::ppp::{self, Pppd};
+use crate::net::{IpSettings, Link, Routing, dhcp};
+use crate::notify::Publisher;
+use crate::ril::data::{self, Auth, Cid, Dial, Method};
+use crate::ril::{PortAddress, PortSpec};
+use crate::tracker::PortLoan;
+
+const PPP_TIME: Duration = Duration::from_secs(90);
+/// How long the core may take to get a lent port in step again.
+const PORT_RETURN_TIME: Duration = Duration::from_secs(15);
+
+/// What the plan wants of a call.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Orders {
+    pub stop: bool,
+    pub routing: Routing,
+}
+
+/// Whatever needs undoing is kept here, so that dialling can be cancelled at any point.
+pub(super) struct Call {
+    data: Data,
+    id: u32,
+    link: usize,
+    dial: Dial,
+    external: bool,
+    orders: Publisher<Orders>,
+    way: Way,
+    record: Option<Record>,
+    pppd: Option<Pppd>,
+    port: Option<OwnedFd>,
+    loan: Option<PortLoan>,
+}
+
+impl Call {
+    pub fn new(
+        data: Data,
+        id: u32,
+        link: usize,
+        dial: Dial,
+        external: bool,
+        orders: Publisher<Orders>,
+    ) -> Self {
+        let (way, record) = (
+            Way::of(data.modem(), link, external),
+            Record::load(data.modem(), link),
+        );
+        Self {
+            data,
+            id,
+            link,
+            dial,
+            external,
+            orders,
+            way,
+            record,
+            pppd: None,
+            port: None,
+            loan: None,
+        }
+    }
+
+    pub async fn run(mut self) {
+        let modem = self.data.modem().clone();
+        let (hold, mut orders) = (modem.hold_radio(), self.orders.register());
+        let failure = tokio::select! {
+            biased;
+            _ = orders.until(|orders| orders.stop) => None,
+            () = modem.removed() => None,
+            Err(failure) = self.live(&modem) => Some(failure),
+        };
+        match &failure {
+            Some(failure) => tracing::warn!(connection = self.id, "{}", failure.reason),
+            None => tracing::info!(connection = self.id, "closing the data connection"),
+        }
+        self.data.report(self.id, Some(Phase::Stopping), None);
+
+        if let Some(mut record) = self.record.take() {
+            // A context that passes nothing has to be made anew, whoever made it.
+            record.deactivate |= failure
+                .as_ref()
+                .is_some_and(|failure| failure.cause == Cause::Unreachable);
+            let hang_up = async {
+                self.hang_up(&modem, &record).await;
+                drop(hold);
+            };
+            tokio::join!(record.restore_link(), record.withdraw_dns(&modem), hang_up);
+            Record::forget(&modem, self.link).await;
+        }
+        self.data.ended(self.id, failure);
+    }
+
+    async fn hang_up(&mut self, modem: &Modem, record: &Record) {
+        if let Some(pppd) = self.pppd.take() {
+            pppd.stop().await;
+        }
+        self.port = None;
+        if self.loan.take().is_some() {
+            let mut changes = modem.watch();
+            let back = timeout(
+                PORT_RETURN_TIME,
+                changes.until(|status| status.settled || !status.desired_power),
+            )
+            .await;
+            if !back.is_ok_and(|status| status.settled) {
+                return;
+            }
+        }
+        bearer::close(modem, &self.way, record).await;
+    }
+
+    /// Connects, and stays until the call ends.
+    async fn live(&mut self, modem: &Modem) -> Result<std::convert::Infallible, Failure> {
+        let epoch = modem.status_of(|status| status.epoch);
+        bearer::enable_reports(modem).await;
+        let adopted = self.adopt(modem).await?;
+        let cid = match adopted {
+            Some(cid) => cid,
+            None => self.dial(modem).await?,
+        };
+        // From here, so that the end of an earlier call is not taken for the end of this one.
+        let reports = modem.ril().unsolicited();
+        let (proof, mut host) = if self.way.method == Method::Ppp {
+            let host = self.negotiate(modem).await?;
+            let proof = if self.loan.is_some() {
+                None
+            } else {
+                bearer::look(modem, cid).await?
+            };
+            (proof.unwrap_or_default(), host)
+        } else {
+            self.configure(modem, cid, adopted.is_some()).await?
+        };
+
+        host.apply(self.orders.get().routing).await?;
+        host.await_address().await?;
+        let how = if adopted.is_some() {
+            "adopted the"
+        } else {
+            "made a"
+        };
+        tracing::info!(
+            connection = self.id,
+            "{how} data connection to the APN {:?} on {}",
+            self.dial.apn,
+            host.interface
+        );
+        self.data
+            .report(self.id, Some(Phase::Up), Some(host.report()));
+
+        let (data, interface) = (&self.data, host.interface.clone());
+        data.remember_apn(self.id);
+        Err(tokio::select! {
+            failure = upkeep::watch_context(data, self.id, &self.way.profile, cid, epoch, &proof, reports) => failure,
+            Err(failure) = host.keep(self.id, &self.orders, self.pppd.as_mut()) => failure,
+            failure = upkeep::probe(data, &interface, &self.orders, self.external) => failure,
+        })
+    }
+
+    /// Takes over the call that an earlier radiod left on the link, if it is this one and alive. Otherwise removes it.
+    async fn adopt(&mut self, modem: &Modem) -> Result<Option<Cid>, Failure> {
+        let Some(record) = self.record.clone() else {
+            return Ok(None);
+        };
+        let link = self.find_link().await.ok().flatten();
+        let identity = |link: &Option<Link>| {
+            link.as_ref()
+                .map(|link| (link.name().to_owned(), link.index()))
+        };
+        let is_same = record.dial == self.dial
+            && record.method == self.way.method
+            && identity(&record.link) == identity(&link);
+        if is_same
+            && record.method != Method::Ppp
+            && bearer::look(modem, record.cid).await?.is_some()
+        {
+            // The modem may have restarted meanwhile. If it has not, it refuses or does nothing.
+            let _ = bearer::tie(modem, &self.way, record.cid, &self.dial).await;
+            return Ok(Some(record.cid));
+        }
+        record::sweep(modem, self.link).await;
+        self.record = None;
+        Ok(None)
+    }
+
+    /// The link, if it is radiod's to configure and is not PPP's.
+    async fn find_link(&self) -> Result<Option<Link>, Failure> {
+        match &self.way.interface {
+            _ if !self.way.managed || self.way.method == Method::Ppp => Ok(None),
+            Some(name) => Ok(Some(Link::find(name).await?)),
+            None => Err(Cause::Local.because(
+                "the modem has no network link: name it with `interface` in the settings",
+            )),
+        }
+    }
+
+    async fn dial(&mut self, modem: &Modem) -> Result<Cid, Failure> {
+        let link = self.find_link().await?;
+        if self.way.method == Method::Ppp && !self.external {
+            ppp::check_installed()?;
+        }
+        let context = {
+            // Until its record is there, another link's call could choose the same context.
+            let _choosing = self.data.0.choosing.lock().await;
+            let context = bearer::prepare(modem, &self.way, self.link, &self.dial).await?;
+            let deactivate = context.own || !context.active;
+            let record = Record {
+                dial: self.dial.clone(),
+                method: self.way.method,
+                cid: context.cid,
+                deactivate,
+                link,
+            };
+            self.record.insert(record).save(modem, self.link).await;
+            context
+        };
+        if self.way.method != Method::Ppp {
+            return bearer::start(modem, &self.way, &context)
+                .await
+                .map(|()| context.cid);
+        }
+        if modem.spec().data_port.is_none() {
+            self.loan = Some(
+                modem
+                    .lend_port()
+                    .await
+                    .map_err(|error| Cause::Local.because(error.message))?,
+            );
+        }
+        let port = data::dial_ppp(&ppp_port(modem), modem.profile(), context.cid).await;
+        self.port = Some(port.map_err(|error| Failure::of_dialling(error, &self.dial))?);
+        Ok(context.cid)
+    }
+
+    fn host_end(&self, interface: String, settings: IpSettings, source: Source) -> HostEnd {
+        let link = self.record.as_ref().and_then(|record| record.link.clone());
+        HostEnd::new(
+            self.data.clone(),
+            self.way.method,
+            interface,
+            link,
+            settings,
+            source,
+        )
+    }
+
+    /// Raises the network link, and finds out what belongs on it.
+    async fn configure(
+        &self,
+        modem: &Modem,
+        cid: Cid,
+        adopted: bool,
+    ) -> Result<(Proof, HostEnd), Failure> {
+        let (proof, reported) = bearer::confirm(modem, &self.way, cid).await?;
+        let interface = self.way.interface.clone().unwrap_or_default();
+        let Some(link) = self.record.as_ref().and_then(|record| record.link.as_ref()) else {
+            return Ok((proof, self.host_end(interface, reported, Source::Modem)));
+        };
+        let by_dhcp = self.way.method == Method::Dhcp;
+        let has_v6 = reported.addresses.iter().any(|own| own.address.is_ipv6());
+        let advertised = if by_dhcp {
+            self.dial.ip_type.has_v6()
+        } else {
+            reported.needs_advertisements()
+        };
+        link.allow_advertisements(advertised, &self.orders.get().routing);
+        link.raise(self.way.profile.arp, advertised && !adopted)
+            .await?;
+
+        let only_v6 = has_v6 && reported.addresses.iter().all(|own| own.address.is_ipv6())
+            || !self.dial.ip_type.has_v4();
+        let mut host = if !by_dhcp {
+            self.host_end(interface, reported, Source::Modem)
+        } else if only_v6 {
+            // Behind a modem that routes, the reported address is the modem's own.
+            self.host_end(
+                interface,
+                IpSettings {
+                    dns: reported.dns,
+                    mtu: reported.mtu,
+                    ..IpSettings::default()
+                },
+                Source::Modem,
+            )
+        } else {
+            let lease = dhcp::acquire(&interface, None).await?;
+            self.host_end(interface, lease.settings, Source::lease(lease.lifetime))
+        };
+        host.advertised = advertised;
+        Ok((proof, host))
+    }
+
+    /// Runs pppd on the dialled port, unless that is another manager's job.
+    async fn negotiate(&mut self, modem: &Modem) -> Result<HostEnd, Failure> {
+        let (Some(port), false) = (&self.port, self.external) else {
+            return Ok(self.host_end(
+                tty_name(&ppp_port(modem))?,
+                IpSettings::default(),
+                Source::Pppd,
+            ));
+        };
+        let dial = &self.dial;
+        let (user, password) = if dial.authenticates() {
+            (&*dial.user, &*dial.password)
+        } else {
+            ("", "")
+        };
+        let (ipv4, ipv6) = (dial.ip_type.has_v4(), dial.ip_type.has_v6());
+        let options = ppp::Options {
+            ipv4,
+            ipv6,
+            pap: dial.auth != Auth::Chap,
+            chap: dial.auth != Auth::Pap,
+            user,
+            password,
+        };
+        let pppd = self.pppd.insert(Pppd::start(port.as_fd(), &options).await?);
+        let negotiation = async {
+            let interface = pppd.interface().await?;
+            if let Some(record) = self.record.as_mut().filter(|_| self.way.managed) {
+                record
+                    .link
+                    .insert(Link::find(&interface).await?)
+                    .allow_advertisements(ipv6, &self.orders.get().routing);
+                record.save(modem, self.link).await;
+            }
+            let settings = pppd
+                .negotiated()
+                .await
+                .map_err(|error| Failure::of_negotiation(error, dial))?;
+            Ok::<_, Failure>((interface, settings))
+        };
+        let (interface, settings) = timeout(PPP_TIME, negotiation)
+            .await
+            .map_err(|_| Cause::Failed.because("PPP negotiation did not end"))??;
+        let advertised = settings.needs_advertisements();
+        let mut host = self.host_end(interface, settings, Source::Pppd);
+        host.advertised = advertised;
+        Ok(host)
+    }
+}
+
+fn ppp_port(modem: &Modem) -> PortSpec {
+    let spec = modem.spec();
+    PortSpec {
+        address: spec
+            .data_port
+            .clone()
+            .map_or_else(|| spec.port.address.clone(), PortAddress::Tty),
+        ..spec.port.clone()
+    }
+}
+
+/// The port's name below /dev, as a network manager passes it to pppd.
+fn tty_name(port: &PortSpec) -> Result<String, Failure> {
+    let PortAddress::Tty(path) = &port.address else {
+        return Err(Cause::Local.because("another manager can run PPP only on a tty"));
+    };
+    let path = std::fs::canonicalize(path)?;
+    Ok(path
+        .strip_prefix("/dev")
+        .unwrap_or(&path)
+        .to_string_lossy()
+        .into_owned())
+}

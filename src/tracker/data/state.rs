@@ -1,0 +1,214 @@
+//! The data tracker's wishes and facts, and how the plan sees them. Nothing here does I/O or reads a clock.
+
+use tokio::time::Instant;
+
+use super::apn::{Apn, ApnBook, DEFAULT_TYPE};
+use super::leases::Leases;
+use super::plan::{Connection, Demand, External, Obstacle, Phase, Plan, Situation, Step};
+use super::retry::Retry;
+use super::status::{ConnectionStatus, DataStatus};
+use crate::error::{Error, ErrorKind};
+use crate::net::Routing;
+use crate::ril::registration::Registration;
+use crate::ril::sim::SimState;
+use crate::tracker::{ModemStatus, RadioState};
+
+pub(super) struct Sim {
+    /// Where its APNs are stored.
+    pub key: String,
+    pub book: ApnBook,
+}
+
+/// One operator's entries in the provider database.
+pub(super) struct Listed {
+    pub operator_code: String,
+    pub apns: Vec<Apn>,
+}
+
+pub(super) struct State {
+    pub enabled: bool,
+    pub roaming_allowed: bool,
+    pub leases: Leases,
+    /// With the time by which its call must have started.
+    pub external: Option<(External, Instant)>,
+    /// Why the last external call ended.
+    pub external_end: Error,
+    pub sim: Option<Sim>,
+    /// Kept only while something wants a connection.
+    pub listed: Option<Listed>,
+    pub apn_changes: u64,
+    pub plan: Plan,
+    /// Calls in a row that the probe ended.
+    pub unreachable: u32,
+    obstacle: Option<Obstacle>,
+    roaming: bool,
+    metric: u32,
+}
+
+/// The store key for the APNs of the SIM in the modem, if there is one that can be told from others.
+pub(super) fn sim_key(status: &ModemStatus) -> Option<String> {
+    let sim = &status.sim;
+    let identity = [&sim.iccid, &sim.imsi]
+        .into_iter()
+        .find(|identity| !identity.is_empty())
+        .map(String::as_str);
+    identity
+        .or((sim.state == SimState::Ready).then_some("unknown"))
+        .map(|identity| format!("sim/{identity}/apns"))
+}
+
+impl State {
+    pub fn new(plan: Plan, metric: u32) -> Self {
+        Self {
+            enabled: false,
+            roaming_allowed: false,
+            leases: Leases::default(),
+            external: None,
+            external_end: ErrorKind::Failed.because(""),
+            sim: None,
+            listed: None,
+            apn_changes: 0,
+            plan,
+            unreachable: 0,
+            obstacle: Some(Obstacle::ModemNotReady),
+            roaming: false,
+            metric,
+        }
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        self.enabled || self.leases.kinds().next().is_some()
+    }
+
+    pub fn learn(&mut self, status: &ModemStatus) {
+        self.roaming = status.service.registration == Registration::Roaming;
+        self.obstacle = if !status.desired_power {
+            Some(Obstacle::RadioOff)
+        } else if status.radio != RadioState::On || !(status.settled || status.stale) {
+            Some(Obstacle::ModemNotReady)
+        } else if status.sim.state != SimState::Ready {
+            Some(Obstacle::SimNotReady)
+        } else {
+            (!status.service.registration.is_registered()).then_some(Obstacle::NoCoverage)
+        };
+    }
+
+    pub fn change_sim(&mut self, sim: Option<Sim>) {
+        self.sim = sim;
+        self.apn_changes += 1;
+        self.plan
+            .connections
+            .iter_mut()
+            .for_each(|connection| connection.retry = Retry::default());
+    }
+
+    pub fn candidates(&self, kind: &str) -> Vec<Apn> {
+        let listed = self.listed.as_ref().map_or(&[][..], |listed| &listed.apns);
+        self.sim
+            .as_ref()
+            .map(|sim| sim.book.candidates(kind, listed))
+            .unwrap_or_default()
+    }
+
+    pub fn end_external(&mut self, error: Error) {
+        if self.external.take().is_some() {
+            self.external_end = error;
+        }
+    }
+
+    pub fn next(&mut self, now: Instant) -> Vec<Step> {
+        self.leases.expire(now);
+        if !self.is_wanted() {
+            self.listed = None;
+        }
+        let mut steps = self.plan.next(&self.situation(), now);
+        // An external call gets one try: its manager decides whether there is another.
+        if let Some((_, deadline)) = self.external
+            && let Some(connection) = self
+                .plan
+                .connections
+                .iter()
+                .find(|connection| connection.external)
+            && match connection.phase() {
+                Some(phase) => phase == Phase::Stopping,
+                None => deadline <= now || connection.obstacle.is_some_and(Obstacle::is_chosen),
+            }
+        {
+            let reason = connection.obstacle.unwrap_or(Obstacle::LinkTaken).explain();
+            self.end_external(ErrorKind::Unavailable.because(reason));
+            steps.extend(self.plan.next(&self.situation(), now));
+        }
+        steps
+    }
+
+    pub fn next_wake(&self, now: Instant) -> Option<Instant> {
+        let external = self
+            .external
+            .as_ref()
+            .map(|&(_, deadline)| deadline)
+            .filter(|&deadline| deadline > now);
+        [self.plan.next_wake(now), self.leases.next_end(), external]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    fn situation(&self) -> Situation {
+        let wants_default = self.enabled || self.leases.kinds().any(|kind| kind == DEFAULT_TYPE);
+        let mut demands: Vec<Demand> = Vec::new();
+        for kind in wants_default
+            .then_some(DEFAULT_TYPE)
+            .into_iter()
+            .chain(self.leases.kinds())
+        {
+            if demands.iter().all(|demand| demand.kind != kind) {
+                demands.push(Demand {
+                    kind: kind.to_owned(),
+                    candidates: self.candidates(kind),
+                });
+            }
+        }
+        Situation {
+            demands,
+            external: self.external.as_ref().map(|(external, _)| external.clone()),
+            obstacle: self.obstacle,
+            roaming: self.roaming,
+            roaming_allowed: self.roaming_allowed,
+        }
+    }
+
+    pub fn routing(&self, connection: &Connection) -> Routing {
+        let mut hosts = connection.hosts.clone();
+        for kind in connection.types.iter().filter(|kind| *kind != DEFAULT_TYPE) {
+            hosts.extend(
+                connection
+                    .match_in(&self.candidates(kind))
+                    .into_iter()
+                    .flat_map(Apn::hosts),
+            );
+        }
+        Routing {
+            default: connection.is_default(),
+            dns: connection.is_leased(),
+            hosts,
+            metric: self.metric,
+        }
+    }
+
+    pub fn status(&self, now: Instant) -> DataStatus {
+        let describe = |connection: &Connection| {
+            ConnectionStatus::of(
+                connection,
+                &self.routing(connection),
+                connection.retry.due.is_some_and(|due| due > now),
+            )
+        };
+        DataStatus {
+            enabled: self.enabled,
+            roaming_allowed: self.roaming_allowed,
+            preferred_apn: self.sim.as_ref().map_or(0, |sim| sim.book.preferred),
+            apn_changes: self.apn_changes,
+            connections: self.plan.connections.iter().map(describe).collect(),
+        }
+    }
+}
