@@ -278,9 +278,8 @@ impl Coordinator {
     }
 
     fn unswitchable_wifi(&self, facts: &Facts) -> Option<String> {
-        let no_lever = facts.rfkill.unblocked(Radio::Wifi).is_none()
-            && facts.manager.flag(Radio::Wifi).is_none();
-        (no_lever && !self.wishes.in_force(Radio::Wifi) && is_lit(Radio::Wifi, facts))
+        let no_switch = facts.rfkill.unblocked(Radio::Wifi).is_none();
+        (no_switch && !self.wishes.in_force(Radio::Wifi) && is_lit(Radio::Wifi, facts))
             .then(|| "an interface is up, and it has no kill switch".into())
     }
 }

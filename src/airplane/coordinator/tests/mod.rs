@@ -409,3 +409,11 @@ fn an_emergency_call_unblocks_the_wwan_switch_and_the_state_says_so() {
     check_at_rest(&mut machine);
     assert!(machine.status().enabled && !machine.cut_a_live_modem);
 }
+
+#[test]
+fn what_comes_on_during_a_suspend_is_switched_off_again() {
+    let mut machine = laptop(true);
+    play(&mut machine, &[FLY]);
+    perform(&mut machine, Act::RfkillAll(true));
+    assert_eq!(play(&mut machine, &[Act::Resume]), (true, [false; 3]));
+}
