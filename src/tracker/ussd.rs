@@ -17,6 +17,8 @@ use crate::ril::{RilError, Unsolicited};
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 /// Networks drop a dialogue sooner than this, and not every modem says so.
 const REPLY_TIME: Duration = Duration::from_secs(600);
+/// How long the port stays reserved for a final code once the answer has come.
+const FINAL_CODE_TIME: Duration = Duration::from_secs(2);
 const MAX_UNREAD_NOTICES: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,7 +57,8 @@ struct Dialogue {
     notice: Option<String>,
     /// Counts requests, so that one that has ended cannot disturb the next.
     turn: u64,
-    /// The modem refused a request packed as its profile says, and took it the other way.
+    /// The modem refused this dialogue packed as its profile says. It is not remembered for the
+    /// next, as the refusal may have had another cause.
     other_packing: bool,
 }
 
@@ -147,6 +150,7 @@ impl Ussd {
         let turn = {
             let mut dialogue = lock(&self.0.dialogue);
             (dialogue.asker, dialogue.turn) = (Some(asker), dialogue.turn + 1);
+            dialogue.other_packing &= before != UssdState::Idle;
             dialogue.turn
         };
         self.0.state.set(UssdState::Active);
@@ -164,12 +168,11 @@ impl Ussd {
     async fn ask(self, text: String, turn: u64, starts_dialogue: bool) {
         let is_current =
             || self.state() == UssdState::Active && lock(&self.0.dialogue).turn == turn;
-        let mut result = self.request(&text, self.dialect()).await;
+        let mut result = self.request(&text, &is_current).await;
         if starts_dialogue && result.as_ref().is_err_and(is_refused) && is_current() {
-            // Set first, because the answer may come before the final code.
-            lock(&self.0.dialogue).other_packing ^= true;
-            result = self.request(&text, self.dialect()).await.or(result);
-            lock(&self.0.dialogue).other_packing ^= result.is_err();
+            lock(&self.0.dialogue).other_packing = true;
+            result = self.request(&text, &is_current).await.or(result);
+            lock(&self.0.dialogue).other_packing &= result.is_ok();
         }
         let error = match result {
             Err(error) => error.into(),
@@ -187,11 +190,20 @@ impl Ussd {
         }
     }
 
-    async fn request(&self, text: &str, dialect: Dialect) -> Result<(), RilError> {
+    async fn request(
+        &self,
+        text: &str,
+        is_current: &(dyn Fn() -> bool + Sync),
+    ) -> Result<(), RilError> {
+        let answered = async {
+            self.watch().until(|_| !is_current()).await;
+            tokio::time::sleep(FINAL_CODE_TIME).await;
+        };
         let request =
-            ussd::send(text, dialect).map_err(|_| RilError::Malformed("character set"))?;
+            ussd::send(text, self.dialect()).map_err(|_| RilError::Malformed("character set"))?;
         tokio::select! {
             result = self.0.modem.ril().call(request) => result,
+            () = answered => Ok(()),
             // Frees the port of a modem that holds its final code back until the network answers.
             () = self.0.cancelled.notified() => Err(RilError::Aborted),
         }

@@ -13,7 +13,10 @@ const MAX_ANNOUNCED: usize = 8;
 pub(super) const MAX_DIRECT: usize = 256;
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
-const LAST_RETRY: Duration = Duration::from_secs(300);
+/// The longest pauses between tries. A command that a modem ignores stalls its port at each one.
+pub(super) const MODEM_RETRY: Duration = Duration::from_secs(300);
+pub(super) const DISK_RETRY: Duration = Duration::from_secs(20);
+pub(super) const SEND_RETRY: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Step {
@@ -37,9 +40,9 @@ pub(super) struct Backoff {
 }
 
 impl Backoff {
-    pub(super) fn fail(&mut self, now: Instant) {
+    pub(super) fn fail(&mut self, now: Instant, longest: Duration) {
         let pause = FIRST_RETRY * (1 << self.failures.min(16));
-        self.until = Some(now + pause.min(LAST_RETRY));
+        self.until = Some(now + pause.min(longest));
         self.failures = self.failures.saturating_add(1);
     }
 
@@ -232,7 +235,7 @@ mod tests {
         let mut agenda = idle(now);
         (agenda.queue_waiting, agenda.unsaved) = (true, true);
         assert_eq!(agenda.next(now), Step::Save);
-        agenda.saving.fail(now);
+        agenda.saving.fail(now, DISK_RETRY);
         assert_eq!(agenda.next(now), Step::Wait(Some(now + SECOND)));
     }
 
@@ -250,8 +253,8 @@ mod tests {
         let now = Instant::now();
         let mut agenda = idle(now);
         agenda.sweep_wanted = true;
-        (0..100).for_each(|_| agenda.receiving.fail(now));
-        assert_eq!(agenda.next(now), Step::Wait(Some(now + LAST_RETRY)));
-        assert_eq!(agenda.next(now + LAST_RETRY), Step::Sweep);
+        (0..100).for_each(|_| agenda.receiving.fail(now, MODEM_RETRY));
+        assert_eq!(agenda.next(now), Step::Wait(Some(now + MODEM_RETRY)));
+        assert_eq!(agenda.next(now + MODEM_RETRY), Step::Sweep);
     }
 }

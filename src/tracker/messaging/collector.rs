@@ -3,6 +3,8 @@
 //! A commit includes a claim on the slot, which is what exposes a message that a crash left both
 //! on disk and on the modem.
 
+use std::time::Duration;
+
 use super::intake::{Arrival, Intake, Taken, fingerprint};
 use super::{Messaging, wall_clock};
 use crate::error::{ErrorKind, Result};
@@ -14,13 +16,18 @@ use crate::tracker::readiness::is_refused;
 
 /// The most slots that are read one by one, and the most deletions that are remembered.
 const MAX_SLOTS: u32 = 512;
+/// A modem whose SIM is still loading may refuse settings with no hint that it will take them later.
+const SECOND_CHANCES: [u64; 3] = [3, 10, 30];
 
 pub(super) struct Collector {
     messaging: Messaging,
     epoch: u64,
     /// The storages to sweep, with the number of slots that the last sweep left in use.
     storages: Vec<(Storage, u32)>,
+    /// While the modem refuses storage or announcements: how many sweeps have met that.
+    refused_sweeps: Option<usize>,
     pub must_acknowledge: bool,
+    pub disk_failed: bool,
     /// Why messages are being left on the modem, or cannot arrive.
     pub congestion: Option<String>,
     /// Deleted on the modem, but still claimed on disk.
@@ -34,6 +41,14 @@ fn optional<T>(result: Result<T, RilError>) -> Result<Option<T>, RilError> {
     match result {
         Err(error) if is_refused(&error) => Ok(None),
         result => result.map(Some),
+    }
+}
+
+/// The same for a command that the set-up can do without, and that some modems ignore.
+fn dispensable<T>(result: Result<T, RilError>) -> Result<Option<T>, RilError> {
+    match result {
+        Err(RilError::Timeout(_)) => Ok(None),
+        result => optional(result),
     }
 }
 
@@ -61,7 +76,9 @@ impl Collector {
             messaging,
             epoch: 0,
             storages,
+            refused_sweeps: None,
             must_acknowledge: false,
+            disk_failed: false,
             congestion: None,
             unreleased,
             deleted,
@@ -107,22 +124,40 @@ impl Collector {
         self.deleted.clear();
         self.call(routing::use_pdu_mode()).await?;
         self.must_acknowledge =
-            optional(self.call(routing::let_modem_acknowledge()).await)?.is_none();
-        let offer = optional(self.call(storage::offer()).await)?.unwrap_or_default();
-        self.first_accepted(offer.choices(self.messaging.0.config.keep_on_sim, self.charset()))
+            dispensable(self.call(routing::let_modem_acknowledge()).await)?.is_none();
+        let offer = dispensable(self.call(storage::offer()).await)?.unwrap_or_default();
+        let stores = self
+            .first_accepted(offer.choices(self.messaging.0.config.keep_on_sim, self.charset()))
             .await?;
         self.storages = offer
             .readable
             .into_iter()
             .map(|storage| (storage, 0))
             .collect();
-        let offer = optional(self.call(routing::offer()).await)?.unwrap_or_default();
-        if !self.first_accepted(offer.choices()).await? {
+        let offer = dispensable(self.call(routing::offer()).await)?.unwrap_or_default();
+        let announces = self.first_accepted(offer.choices()).await?;
+        self.refused_sweeps = (!stores || !announces).then_some(0);
+        if !announces {
             tracing::warn!(
                 "the modem will not announce messages, so they are found at each health check"
             );
         }
         Ok(())
+    }
+
+    /// Called before each sweep. Repeats a set-up that was refused, and says when to do so again.
+    pub(super) async fn take_second_chance(&mut self) -> Result<Option<Duration>> {
+        let Some(sweeps) = self.refused_sweeps else {
+            return Ok(None);
+        };
+        if sweeps > 0 {
+            self.set_up().await?;
+        }
+        self.refused_sweeps = self.refused_sweeps.map(|_| sweeps + 1);
+        Ok(self
+            .refused_sweeps
+            .and(SECOND_CHANCES.get(sweeps))
+            .map(|&seconds| Duration::from_secs(seconds)))
     }
 
     /// Whether a storage holds more or less than the last sweep left there.
@@ -319,7 +354,7 @@ impl Collector {
                 .map(|arrival| intake.take(ledger, arrival))
                 .collect()
         });
-        let taken = saving.await?;
+        let taken = saving.await.inspect_err(|_| self.disk_failed = true)?;
         self.unreleased.clear();
         Ok(taken)
     }

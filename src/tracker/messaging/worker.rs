@@ -1,8 +1,10 @@
 //! The two tasks of the messaging tracker: one listens, the other takes the agenda's steps.
 
+use std::time::Duration;
+
 use tokio::time::{Instant, timeout_at};
 
-use super::agenda::{Agenda, MAX_DIRECT, Step};
+use super::agenda::{Agenda, DISK_RETRY, MAX_DIRECT, MODEM_RETRY, SEND_RETRY, Step};
 use super::collector::Collector;
 use super::intake::{Arrival, Intake, Taken};
 use super::outbox::{self, Outcome};
@@ -117,7 +119,7 @@ impl Worker {
                 if result.is_err() {
                     self.agenda(|agenda| {
                         agenda.queue_waiting = true;
-                        agenda.sending.fail(Instant::now());
+                        agenda.sending.fail(Instant::now(), SEND_RETRY);
                     });
                 }
                 self.sending_error = result
@@ -164,7 +166,7 @@ impl Worker {
             if result.is_ok() {
                 agenda.saving.clear()
             } else {
-                agenda.saving.fail(Instant::now())
+                agenda.saving.fail(Instant::now(), DISK_RETRY)
             }
         });
         self.saving_error = result
@@ -178,7 +180,9 @@ impl Worker {
             Step::Count => self.collector.count_is_a_surprise().await?,
             Step::Read(slot) => !self.collector.read(slot).await?,
             _ => {
+                let second_chance = self.collector.take_second_chance().await?;
                 let interval = self.messaging.0.config.sweep_seconds.0;
+                let interval = second_chance.map_or(interval, |pause| pause.min(interval));
                 self.agenda(|agenda| agenda.next_sweep = Some(Instant::now() + interval));
                 self.collector.sweep().await.map(|()| false)?
             }
@@ -202,7 +206,12 @@ impl Worker {
             Ok(()) => {}
             Err(Error { kind, message }) => {
                 agenda.is_set_up = false;
-                agenda.receiving.fail(Instant::now());
+                let longest = if std::mem::take(&mut self.collector.disk_failed) {
+                    DISK_RETRY
+                } else {
+                    MODEM_RETRY
+                };
+                agenda.receiving.fail(Instant::now(), longest);
                 if !matches!(kind, ErrorKind::Busy | ErrorKind::Unavailable)
                     || agenda.receiving.failures() > QUIET_FAILURES
                 {
@@ -283,8 +292,7 @@ impl Worker {
                     let waited = u64::try_from(wall_now.saturating_sub(assembly.last_arrival))
                         .ok()
                         .filter(|_| !self.loaded);
-                    let left = patience
-                        .saturating_sub(std::time::Duration::from_secs(waited.unwrap_or(0)));
+                    let left = patience.saturating_sub(Duration::from_secs(waited.unwrap_or(0)));
                     // After a start, the missing parts get time to come in from the modem and the network.
                     Instant::now() + left.max(patience / 10)
                 }
@@ -360,7 +368,7 @@ impl Worker {
             },
         };
         if matches!(outcome, Outcome::Postponed(_)) {
-            self.agenda(|agenda| agenda.sending.fail(Instant::now()));
+            self.agenda(|agenda| agenda.sending.fail(Instant::now(), SEND_RETRY));
         } else {
             self.refusals = 0;
             self.agenda(|agenda| agenda.sending.clear());
