@@ -1,0 +1,13 @@
+//! SMS, USSD and calls, through the daemon, a simulated modem, a real bus and `busctl`.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod calls;
+mod crashes;
+mod gammu;
+mod mail;
+mod receiving;
+mod room;
+mod sending;
+mod ussd;

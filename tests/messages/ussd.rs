@@ -1,0 +1,137 @@
+use serde_json::{Value, json};
+
+use crate::mail::MODEM;
+use crate::support::{CallError, Process, Rig, Sim};
+
+fn start(sim_flags: &[&str]) -> (Rig, Sim, Process) {
+    let started = Rig::registered(sim_flags, "");
+    started.1.wait_for_commands("AT+CUSD=1", 1);
+    started
+}
+
+fn send(rig: &Rig, text: &str) -> Result<Value, CallError> {
+    rig.call(MODEM, "Ussd", "Send", &["s", text])
+}
+
+#[test]
+fn case_3_the_answer_may_come_before_or_after_ok_or_without_it() {
+    let (rig, sim, _radiod) = start(&[]);
+    for line in [
+        "ussd order before",
+        "ussd order after",
+        "on AT+CUSD=1, reply '+CUSD: 0,\"Credit 7.20\",15'",
+    ] {
+        sim.tell(line);
+        assert_eq!(send(&rig, "*147#").unwrap(), "Credit 7.20");
+        assert_eq!(rig.get(MODEM, "Ussd", "State"), "idle");
+    }
+    rig.call(MODEM, "Modem", "Command", &["su", "AT", "5"])
+        .unwrap();
+    assert!(!rig.log().contains("Credit") && !rig.log().contains("147#"));
+}
+
+#[test]
+fn a_menu_is_answered_or_cancelled() {
+    let (rig, sim, _radiod) = start(&[
+        "--do",
+        r"ussd menu *5# 1 Balance\nOK\n2 Offers",
+        "--do",
+        "ussd reply *5#/2 None today",
+    ]);
+    assert_eq!(send(&rig, "*5#").unwrap(), "1 Balance\nOK\n2 Offers");
+    assert_eq!(rig.get(MODEM, "Ussd", "State"), "awaiting-reply");
+    assert_eq!(send(&rig, "2").unwrap(), "None today");
+    send(&rig, "*5#").unwrap();
+    rig.call(MODEM, "Ussd", "Cancel", &[]).unwrap();
+    assert_eq!(
+        (rig.get(MODEM, "Ussd", "State"), sim.state("/ussd/open")),
+        (json!("idle"), json!(false))
+    );
+    sim.tell("on AT+CUSD=2 reply ERROR");
+    rig.call(MODEM, "Ussd", "Cancel", &[]).unwrap();
+}
+
+#[test]
+fn the_network_may_start() {
+    let (rig, sim, _radiod) = start(&[]);
+    let mut monitor = rig.monitor();
+    assert_eq!(
+        rig.call(MODEM, "Ussd", "GetNotice", &[]).unwrap_err().name,
+        "NotFound"
+    );
+    for (verb, text, state) in [
+        ("notify", "Last call 0.20", "idle"),
+        ("ask", "Renew?", "awaiting-reply"),
+    ] {
+        sim.tell(&format!("ussd {verb} {text}"));
+        monitor.next("NoticeReceived");
+        assert_eq!(rig.call(MODEM, "Ussd", "GetNotice", &[]).unwrap(), text);
+        assert_eq!(rig.get(MODEM, "Ussd", "State"), state);
+    }
+    sim.tell("ussd end");
+    rig.wait_for(MODEM, "Ussd", "State", "idle");
+}
+
+#[test]
+fn every_character_set_is_spoken() {
+    let stuck_in_ucs2 = ["--do", "on AT+CSCS= reply ERROR"];
+    for flags in [
+        &["--vendor", "huawei"][..],
+        &["--do", "on AT+CSCS=\"IRA\" reply ERROR"],
+        &stuck_in_ucs2,
+    ] {
+        let rig = Rig::new();
+        let sim = rig.sim("modem", &[]);
+        let sim = if flags == stuck_in_ucs2 {
+            std::fs::write(sim.port(), "AT+CSCS=\"UCS2\"\r").unwrap();
+            sim.wait_for("/charset", "UCS2");
+            sim.tell(flags[1]);
+            sim
+        } else {
+            rig.sim("other", flags)
+        };
+        sim.tell("ussd reply *1# Баланс 7,20 ₽");
+        sim.tell("sms 100 hello");
+        let _radiod = rig.radiod(&["--modem", sim.port()]);
+        crate::mail::wait_until_collected(&sim);
+        assert_eq!(send(&rig, "*147#").unwrap(), "Credit 7.20", "{flags:?}");
+        assert_eq!(send(&rig, "*1#").unwrap(), "Баланс 7,20 ₽", "{flags:?}");
+    }
+}
+
+#[test]
+fn a_modem_that_refuses_plain_text_gets_it_packed() {
+    let (rig, sim, _radiod) = start(&["--do", "on AT+CUSD=1,\"* reply ERROR"]);
+    sim.tell("on AT+CUSD=1,\"AA18ED3602\" reply OK '+CUSD: 0,\"CCB07C0D\",15'");
+    assert_eq!(
+        [send(&rig, "*147#").unwrap(), send(&rig, "*147#").unwrap()],
+        ["Lark", "Lark"]
+    );
+    sim.tell("clear");
+    assert_eq!(send(&rig, "*147#").unwrap(), "Credit 7.20");
+}
+
+#[test]
+fn failures_name_their_cause() {
+    let (rig, sim, _radiod) = start(&["--do", "ussd ignore *9#"]);
+    assert_eq!(send(&rig, "*404#").unwrap_err().name, "Unsupported");
+    for text in ["", "1\rATD112;", &"1".repeat(183)] {
+        assert_eq!(send(&rig, text).unwrap_err().name, "InvalidArgument");
+    }
+    send(&rig, "\";+CFUN=0;\"").unwrap_err();
+    assert_eq!(sim.state("/cfun"), 1);
+    for (cut, error) in [("cancel", "Failed"), ("unplug", "Unavailable")] {
+        std::thread::scope(|scope| {
+            let unanswered = scope.spawn(|| send(&rig, "*9#"));
+            rig.wait_for(MODEM, "Ussd", "State", "active");
+            assert_eq!(send(&rig, "*147#").unwrap_err().name, "Busy");
+            if cut == "cancel" {
+                rig.call(MODEM, "Ussd", "Cancel", &[]).unwrap()
+            } else {
+                sim.tell(cut)
+            };
+            assert_eq!(unanswered.join().unwrap().unwrap_err().name, error);
+        });
+    }
+    assert_eq!(rig.get(MODEM, "Ussd", "State"), "idle");
+}
