@@ -1,0 +1,230 @@
+//! Finds modems, at start and on hot-plug, and keeps the registry in step with them.
+//!
+//! [`sysfs`] groups ports into devices, [`plan`] decides which may be written to, and
+//! [`admission`] asks those which modem they are.
+
+mod admission;
+mod device;
+mod events;
+mod named;
+mod plan;
+mod rivals;
+mod roster;
+mod sysfs;
+#[cfg(test)]
+mod tests;
+mod wake_up;
+
+use std::io;
+use std::time::Duration;
+
+use tokio::task::AbortHandle;
+use tokio::time::{Instant, sleep_until, timeout};
+
+use self::admission::Admission;
+use self::device::Device;
+use self::events::Events;
+use self::named::Named;
+use self::plan::{Plan, plan};
+use self::rivals::Rivals;
+use self::sysfs::Machine;
+pub use self::wake_up::WakeUp;
+use crate::bus::BusAddress;
+use crate::error::Result;
+use crate::ril::UsbLayout;
+use crate::tracker::{ModemSpec, Modems};
+
+/// The ports and the link of one device appear one after another.
+const SETTLING_TIME: Duration = Duration::from_millis(300);
+/// A device that keeps coming and going does not hold up the others for longer.
+const LONGEST_SETTLING: Duration = Duration::from_secs(2);
+/// How long the start waits for the modems that are plugged in, so that the first client sees them.
+const FIRST_SURVEY_TIME: Duration = Duration::from_secs(3);
+
+/// Adds the named modems and those that are present, and follows hot-plug from then on.
+pub async fn start(modems: &Modems, bus: &BusAddress) -> Result<()> {
+    let config = &modems.resources().config;
+    let mut named: Vec<Named> = config
+        .modems
+        .iter()
+        .map(|modem| Named::new(ModemSpec::named(modem)))
+        .collect();
+    if !config.discovers() && !named.iter().any(Named::may_be_hardware) {
+        return named
+            .iter_mut()
+            .try_for_each(|named| named.update(modems, &[], None));
+    }
+
+    // Before the first look, so that nothing falls between the two.
+    let events = Events::open().inspect_err(warn_of_no_events).ok();
+    let (machine, mut rivals) = (Machine::at("/"), Rivals::watch(&modems.resources().bus));
+    rivals.look_now(bus).await;
+    let devices = machine.devices();
+    // Named modems take the first numbers.
+    named
+        .iter_mut()
+        .try_for_each(|named| named.update(modems, &devices, Some(&rivals)))?;
+    let admission = config.discovers().then(|| Admission::new(modems.clone()));
+    let mut discovery = Discovery {
+        modems: modems.clone(),
+        machine,
+        rivals,
+        named,
+        admission,
+        attended: Vec::new(),
+    };
+    discovery.reconcile(&devices);
+    let expected = discovery.named.len() + discovery.attended.len();
+    let _ = timeout(
+        FIRST_SURVEY_TIME,
+        modems.watch().until(|present| present.len() >= expected),
+    )
+    .await;
+    tokio::spawn(discovery.run(events));
+    Ok(())
+}
+
+fn warn_of_no_events(error: &io::Error) {
+    tracing::warn!(
+        "a modem that is plugged in later will not be noticed: no device events: {error}"
+    );
+}
+
+fn layout_of<'a>(modems: &'a Modems, device: &Device) -> Option<&'a UsbLayout> {
+    Some(
+        modems
+            .resources()
+            .profiles
+            .for_usb(device.usb.as_ref()?.id)?
+            .1,
+    )
+}
+
+struct Discovery {
+    modems: Modems,
+    machine: Machine,
+    rivals: Rivals,
+    named: Vec<Named>,
+    /// `None` while discovery is off.
+    admission: Option<Admission>,
+    attended: Vec<Attended>,
+}
+
+struct Attended {
+    device: Device,
+    plan: Plan,
+    objection: Option<&'static str>,
+    task: AbortHandle,
+}
+
+impl Discovery {
+    async fn run(mut self, mut events: Option<Events>) {
+        // When to act on the events so far, and when at the latest.
+        let mut settling: Option<(Instant, Instant)> = None;
+        loop {
+            tokio::select! {
+                Some(result) = async { Some(events.as_ref()?.changed().await) } => {
+                    if let Err(error) = result {
+                        warn_of_no_events(&error);
+                        events = None;
+                    }
+                    self.drop_unplugged();
+                    let latest = settling.map_or(Instant::now() + LONGEST_SETTLING, |(_, latest)| latest);
+                    settling = Some((latest.min(Instant::now() + SETTLING_TIME), latest));
+                }
+                () = sleep_until(settling.map_or_else(Instant::now, |(at, _)| at)), if settling.is_some() => {
+                    settling = None;
+                    self.reconcile(&self.machine.devices());
+                }
+                () = self.rivals.changed() => self.reconcile(&self.machine.devices()),
+            }
+        }
+    }
+
+    /// Does not wait for things to settle, since the next device may get the same port names.
+    fn drop_unplugged(&mut self) {
+        let Some(admission) = self
+            .admission
+            .as_ref()
+            .filter(|_| !self.attended.is_empty())
+        else {
+            return;
+        };
+        let devices = self.machine.devices();
+        for gone in self.attended.extract_if(.., |attended| {
+            !devices
+                .iter()
+                .any(|device| device.is_still(&attended.device))
+        }) {
+            gone.task.abort();
+            admission.dismiss(&gone.device.path);
+        }
+    }
+
+    fn reconcile(&mut self, devices: &[Device]) {
+        for named in &mut self.named {
+            if let Err(error) = named.update(&self.modems, devices, Some(&self.rivals)) {
+                tracing::warn!("{error}");
+            }
+        }
+        let Some(admission) = &self.admission else {
+            return;
+        };
+        let reserved: Vec<_> = self
+            .named
+            .iter()
+            .flat_map(|named| named.sockets(devices))
+            .collect();
+        let mut previous = std::mem::take(&mut self.attended);
+        let mut fresh = Vec::new();
+        for device in devices
+            .iter()
+            .filter(|device| !reserved.contains(&&device.path))
+        {
+            let old = previous
+                .extract_if(.., |old| device.is_still(&old.device))
+                .next();
+            // While udev is at work on a device, its tags are not to be trusted.
+            let device = match &old {
+                _ if device.settled => device.clone(),
+                Some(old) => old.device.clone(),
+                None => continue,
+            };
+            let layout = layout_of(&self.modems, &device);
+            let objection = self.rivals.objection(&device, layout.is_some());
+            match (plan(&device, layout), old) {
+                (Some(plan), Some(old)) if plan == old.plan && device.links == old.device.links => {
+                    if objection == old.objection {
+                        self.attended.push(old);
+                    } else {
+                        old.task.abort();
+                        objection.inspect(|reason| admission.withhold(&device.path, reason));
+                        fresh.push((device, plan, objection));
+                    }
+                }
+                (plan, old) => {
+                    previous.extend(old);
+                    fresh.extend(plan.map(|plan| (device, plan, objection)));
+                }
+            }
+        }
+        for gone in previous {
+            gone.task.abort();
+            admission.dismiss(&gone.device.path);
+        }
+        for (device, plan, objection) in fresh {
+            let task = tokio::spawn(admission.clone().attend(
+                device.clone(),
+                plan.clone(),
+                objection,
+            ))
+            .abort_handle();
+            self.attended.push(Attended {
+                device,
+                plan,
+                objection,
+                task,
+            });
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Decides whether a device is a modem, and which of its ports may be written to.
+
+use std::path::PathBuf;
+
+use super::device::{Device, Hint, Role, SerialPort, Usb};
+use crate::ril::UsbLayout;
+
+/// More than any modem has.
+const MAX_PROBED_PORTS: usize = 16;
+/// The kernel binds these to the ids of cellular modems only.
+const MODEM_DRIVERS: [&str; 5] = ["option", "qcserial", "qcaux", "sierra", "ipw"];
+/// The classes under which devices offer RNDIS.
+const RNDIS: [[u8; 3]; 3] = [[0xE0, 0x01, 0x03], [0xEF, 0x04, 0x01], [0x02, 0x02, 0xFF]];
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Plan {
+    Known(Ports),
+    /// The first of these to answer is the main port, and the next carries PPP.
+    Probe(Vec<PathBuf>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ports {
+    pub at: PathBuf,
+    pub data: Option<PathBuf>,
+}
+
+impl Plan {
+    pub fn candidates(&self) -> &[PathBuf] {
+        match self {
+            Self::Known(ports) => std::slice::from_ref(&ports.at),
+            Self::Probe(ports) => ports,
+        }
+    }
+}
+
+/// `layout` is what the profiles say of the device's USB ids. `None` means that it is left alone.
+pub fn plan(device: &Device, layout: Option<&UsbLayout>) -> Option<Plan> {
+    let claimed = device.has_tag(|tags| tags.modem == Some(true));
+    if device.tags.modem == Some(false) || (device.has_tag(|tags| tags.ignore_device) && !claimed) {
+        return None;
+    }
+    // Otherwise a tag on one port of a multi-port adapter would expose the other ports too.
+    let all_ports_count =
+        layout.is_some() || device.tags.declares_a_modem() || kernel_knows_a_modem(device);
+    let usable = |port: &&SerialPort| {
+        (all_ports_count || port.tags.declares_a_modem())
+            && !port.tags.ignore_port
+            && port.tags.modem != Some(false)
+    };
+    let mut ports: Vec<&SerialPort> = device.ports.iter().filter(usable).collect();
+    ports.sort_by_key(|port| port.interface.as_ref().map(|interface| interface.number));
+
+    let with_role = |role| {
+        ports
+            .iter()
+            .copied()
+            .find(|port| port.tags.role == Some(role))
+    };
+    let listed = layout
+        .zip(device.usb.as_ref())
+        .and_then(|(layout, usb)| by_layout(&ports, layout, usb));
+    let (main, second) = (
+        listed.map(|(main, _)| main),
+        listed.and_then(|(_, second)| second),
+    );
+    let is_free = |port: &&SerialPort| port.tags.role.is_none();
+    if let Some(at) = with_role(Role::At)
+        .or(main.filter(is_free))
+        .or(second.filter(is_free))
+    {
+        let data = [with_role(Role::Data), second, main]
+            .into_iter()
+            .flatten()
+            .find(|port| port.node != at.node);
+        return Some(Plan::Known(Ports {
+            at: at.node.clone(),
+            data: data.map(|port| port.node.clone()),
+        }));
+    }
+
+    ports.retain(|port| port.tags.hint != Hint::NotAt);
+    ports.sort_by_key(|port| (port.tags.role == Some(Role::Data), port.tags.hint));
+    match ports[..] {
+        [] => None,
+        [first, ..] if first.is_wwan || ports.len() == 1 => Some(Plan::Known(Ports {
+            at: first.node.clone(),
+            data: None,
+        })),
+        _ => Some(Plan::Probe(
+            ports
+                .iter()
+                .take(MAX_PROBED_PORTS)
+                .map(|port| port.node.clone())
+                .collect(),
+        )),
+    }
+}
+
+/// An ACM interface that claims to speak AT proves nothing: an Arduino's does too.
+pub fn kernel_knows_a_modem(device: &Device) -> bool {
+    // With a single interface it is a boot loader that waits for firmware.
+    let has_modem_driver = |usb: &Usb| {
+        usb.interfaces.len() > 1
+            && usb
+                .interfaces
+                .iter()
+                .any(|interface| MODEM_DRIVERS.contains(&interface.driver.as_str()))
+    };
+    device.ports.iter().any(|port| port.is_wwan)
+        || device.links.iter().any(|link| link.is_wwan)
+        || device.usb.as_ref().is_some_and(has_modem_driver)
+}
+
+/// The main port and the PPP port, where the device has what the profile describes.
+fn by_layout<'a>(
+    ports: &[&'a SerialPort],
+    layout: &UsbLayout,
+    usb: &Usb,
+) -> Option<(&'a SerialPort, Option<&'a SerialPort>)> {
+    let find = |number: Option<u8>, class: Option<[u8; 3]>| {
+        let fits = |port: &&SerialPort| {
+            port.interface
+                .as_ref()
+                .is_some_and(|found| Some(found.number) == number || Some(found.class) == class)
+        };
+        ports.iter().copied().find(fits)
+    };
+    let shift = rndis_shift(layout, usb);
+    let numbered = layout
+        .interfaces
+        .iter()
+        .filter_map(|number| find(number.checked_add(shift), None));
+    let by_class = |classes: &[[u8; 3]]| classes.iter().find_map(|&class| find(None, Some(class)));
+    let mut found = numbered
+        .chain(by_class(&layout.classes))
+        .chain(by_class(&layout.data_classes));
+    Some((found.next()?, found.next()))
+}
+
+/// Some modems keep their product id in RNDIS mode, where the network function comes first and
+/// moves the four serial ports (diagnostics, GPS, AT, PPP) up by two.
+fn rndis_shift(layout: &UsbLayout, usb: &Usb) -> u8 {
+    let starts_with_rndis = usb
+        .interfaces
+        .first()
+        .is_some_and(|first| first.number == 0 && RNDIS.contains(&first.class));
+    let has_moved_ports = [4, 5].iter().all(|&number| {
+        usb.interfaces
+            .iter()
+            .any(|interface| interface.number == number)
+    });
+    if starts_with_rndis && has_moved_ports && layout.interfaces == [2, 3] {
+        2
+    } else {
+        0
+    }
+}

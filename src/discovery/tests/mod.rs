@@ -1,0 +1,4 @@
+mod ports;
+mod roster;
+#[path = "../../../tests/discovery/tree.rs"]
+mod tree;

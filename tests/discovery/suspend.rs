@@ -1,0 +1,177 @@
+use std::fs;
+use std::io::{self, PipeReader};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use zbus::connection::Builder;
+
+use crate::machine::{Machine, Plugged, QUECTEL};
+use crate::support::{Rig, until};
+
+const PATH: &str = "/org/freedesktop/login1";
+const MANAGER: &str = "org.freedesktop.login1.Manager";
+
+type Locks = Arc<Mutex<Vec<PipeReader>>>;
+
+struct Manager(Locks);
+
+#[zbus::interface(name = "org.freedesktop.login1.Manager")]
+impl Manager {
+    fn inhibit(&self, what: &str, _who: &str, _why: &str, mode: &str) -> zbus::OwnedFd {
+        assert_eq!((what, mode), ("sleep", "delay"));
+        let (ours, theirs) = io::pipe().unwrap();
+        self.0.lock().unwrap().push(ours);
+        std::os::fd::OwnedFd::from(theirs).into()
+    }
+}
+
+/// As much of logind as radiod uses.
+struct Logind {
+    locks: Locks,
+    announcements: UnboundedSender<bool>,
+    thread: JoinHandle<()>,
+}
+
+impl Logind {
+    fn start(rig: &Rig) -> Self {
+        let (locks, (announcements, mut wanted)) = (Locks::default(), unbounded_channel::<bool>());
+        let (address, manager) = (rig.address(), Manager(locks.clone()));
+        let serve = async move {
+            let builder = Builder::address(address.as_str()).name("org.freedesktop.login1");
+            let connection = builder.serve_at(PATH, manager).build().await.unwrap();
+            while let Some(sleeping) = wanted.recv().await {
+                connection
+                    .emit_signal(None::<&str>, PATH, MANAGER, "PrepareForSleep", &sleeping)
+                    .await
+                    .unwrap();
+            }
+        };
+        let thread = std::thread::spawn(|| {
+            tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build()
+                .unwrap()
+                .block_on(serve)
+        });
+        let logind = Self {
+            locks,
+            announcements,
+            thread,
+        };
+        logind.wait_for_locks(1);
+        logind
+    }
+
+    #[track_caller]
+    fn wait_for_locks(&self, count: usize) {
+        let is_held = |lock: &&PipeReader| {
+            poll(
+                &mut [PollFd::new(lock, PollFlags::IN)],
+                Some(&Timespec::default()),
+            )
+            .unwrap()
+                == 0
+        };
+        until(
+            "the number of delay locks",
+            || self.locks.lock().unwrap().iter().filter(is_held).count(),
+            |&held| held == count,
+        );
+    }
+
+    fn suspend(&self) {
+        self.announcements.send(true).unwrap();
+        self.wait_for_locks(0);
+    }
+
+    fn resume(&self) {
+        self.announcements.send(false).unwrap();
+        self.wait_for_locks(1);
+    }
+
+    fn stop(self) {
+        drop(self.announcements);
+        self.thread.join().unwrap();
+    }
+}
+
+fn with_quectel(settings: &str) -> (Machine, Plugged) {
+    let mut machine = Machine::new();
+    let usual = fs::read_to_string(machine.rig.path("radiod.toml")).unwrap();
+    machine.rig.configure(&format!("{settings}\n{usual}"));
+    let plugged = machine.plug("1-1", QUECTEL, 0, &["--vendor", "quectel"]);
+    fs::create_dir(plugged.usb.join("power")).unwrap();
+    fs::write(plugged.usb.join("power/wakeup"), "disabled\n").unwrap();
+    machine.start(&[]);
+    machine.wait_for_registration(0, "/dev/ttyUSB2");
+    machine.rig.wait_until_set_up();
+    (machine, plugged)
+}
+
+fn may_wake(plugged: &Plugged) -> bool {
+    fs::read_to_string(plugged.usb.join("power/wakeup"))
+        .unwrap()
+        .trim()
+        == "enabled"
+}
+
+#[test]
+fn the_modem_is_quiet_and_may_wake_the_host_during_a_suspend_and_is_checked_after_it() {
+    let (machine, plugged) = with_quectel("");
+    let (sim, logind) = (plugged.modem(), Logind::start(&machine.rig));
+    sim.tell("clear-log");
+    logind.suspend();
+    assert!(may_wake(&plugged));
+    assert_eq!(sim.count(r#"AT+QINDCFG="csq",0"#), 1);
+    assert_eq!(sim.state("/report_modes/cereg"), 0);
+
+    sim.tell("coverage roaming");
+    logind.resume();
+    machine
+        .rig
+        .wait_for("/Modem/0", "Network", "Registration", "roaming");
+    assert!(!may_wake(&plugged));
+    sim.wait_for("/report_modes/cereg", 2);
+    sim.wait_for_commands(r#"AT+QINDCFG="csq",1"#, 1);
+    assert_eq!(sim.count("AT+CSCS="), 0, "the resume was taken for a reset");
+}
+
+#[test]
+fn a_reset_during_the_suspend_is_noticed() {
+    let (machine, plugged) = with_quectel("wake_on_modem = false");
+    let logind = Logind::start(&machine.rig);
+    logind.suspend();
+    assert!(!may_wake(&plugged));
+    plugged.modem().tell("reboot silent");
+    logind.resume();
+    plugged.modem().wait_for("/echo", false);
+    plugged.modem().wait_for("/cmee", 1);
+    plugged.modem().wait_for("/report_modes/cereg", 2);
+}
+
+#[test]
+fn a_mute_modem_does_not_hold_up_a_suspend() {
+    let (machine, plugged) = with_quectel("");
+    let logind = Logind::start(&machine.rig);
+    plugged.modem().tell("on AT+QINDCFG hold");
+    logind.suspend();
+    assert_eq!(plugged.modem().state("/held"), 1);
+}
+
+#[test]
+fn the_lock_is_taken_again_after_logind_or_the_bus_restarts() {
+    let (mut machine, plugged) = with_quectel("");
+    let logind = Logind::start(&machine.rig);
+    logind.suspend();
+    logind.stop();
+    plugged.modem().wait_for("/report_modes/cereg", 2);
+    assert!(!may_wake(&plugged));
+
+    Logind::start(&machine.rig).stop();
+    machine.rig.stop_bus();
+    machine.rig.start_bus();
+    Logind::start(&machine.rig).suspend();
+    assert!(may_wake(&plugged));
+}
