@@ -22,6 +22,8 @@ pub struct Config {
     /// Allows the profile commands that a modem keeps across power cycles.
     pub change_stored_settings: bool,
     pub airplane: crate::airplane::Config,
+    /// Unset means yes: a call or message ends a suspend.
+    pub wake_on_modem: Option<bool>,
     pub polling: Polling,
     pub sim: SimConfig,
     pub messages: MessagesConfig,

@@ -9,15 +9,19 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::airplane::Airplane;
 use crate::config::{self, Config};
-use crate::logging;
 use crate::options::Options;
 use crate::ril::Profiles;
 use crate::service::{self, Served};
 use crate::store::Store;
 use crate::store::messages::MessageStore;
-use crate::tracker::{ModemSpec, Modems, Resources};
+use crate::tracker::{Modems, Resources};
+use crate::{discovery, logging, suspend};
 
 type Fatal = Box<dyn std::error::Error>;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BadSettings(Fatal);
 
 /// For the store and for opening ports. They end when idle.
 const MAX_WORKER_THREADS: usize = 16;
@@ -26,7 +30,7 @@ const WORKER_IDLE_TIME: Duration = Duration::from_secs(1);
 const EXIT_TIME: Duration = Duration::from_secs(2);
 
 pub fn run(options: &Options) -> Result<(), Fatal> {
-    let (config, profiles) = load_settings(options)?;
+    let (config, profiles) = load_settings(options).map_err(BadSettings)?;
     if options.check_config {
         println!("The settings are valid.");
         return Ok(());
@@ -93,9 +97,8 @@ async fn serve(options: &Options, resources: Resources) -> Result<(), Fatal> {
     let rfkill = Some(options.rfkill.clone()).filter(|path| path != Path::new("none"));
     // Before any modem starts, so that none is turned on in airplane mode.
     let airplane = Airplane::start(resources.config.airplane.clone(), rfkill, &modems);
-    for modem in &resources.config.modems {
-        modems.add(ModemSpec::named(modem))?;
-    }
+    discovery::start(&modems, &options.bus).await?;
+    tokio::spawn(suspend::run(modems.clone()));
     let ready = || {
         tracing::info!("radiod {} is ready", env!("CARGO_PKG_VERSION"));
         tell_systemd(NotifyState::Ready);

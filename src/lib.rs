@@ -6,8 +6,10 @@
 mod airplane;
 mod async_fd;
 mod bus;
+mod bus_name;
 mod config;
 mod daemon;
+mod discovery;
 mod error;
 mod logging;
 mod notify;
@@ -15,10 +17,14 @@ mod options;
 mod ril;
 mod service;
 mod store;
+mod suspend;
 mod toml_file;
 mod tracker;
 
 use std::process::ExitCode;
+
+/// `EX_CONFIG`, after which the unit does not restart the daemon.
+const BAD_SETTINGS: u8 = 78;
 
 /// Runs the daemon with this process's arguments.
 pub fn main() -> ExitCode {
@@ -27,7 +33,11 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("radiod: {error}");
-            ExitCode::FAILURE
+            if error.is::<daemon::BadSettings>() {
+                ExitCode::from(BAD_SETTINGS)
+            } else {
+                ExitCode::FAILURE
+            }
         }
     }
 }

@@ -175,6 +175,10 @@ pub fn query(domain: Domain) -> Request<u8> {
     })
 }
 
+pub fn disable_reports(domain: Domain) -> Request<()> {
+    Command::new(format!("AT{}=0", domain.name()), Reply::None).done()
+}
+
 /// Reports with the cell and technology, then plain ones for a modem that refuses those.
 pub fn enable_reports(domain: Domain) -> [Request<()>; 2] {
     [2, 1].map(|mode| Command::new(format!("AT{}={mode}", domain.name()), Reply::None).done())

@@ -200,6 +200,10 @@ pub fn find_indicator() -> Request<Option<u8>> {
     })
 }
 
+pub fn disable_indicators() -> Request<()> {
+    Command::new("AT+CMER=0,0,0,0", Reply::None).done()
+}
+
 /// Alternatives: modems differ in the buffering modes they take.
 pub fn enable_indicators() -> [Request<()>; 3] {
     [3, 1, 2].map(|mode| Command::new(format!("AT+CMER={mode},0,0,1"), Reply::None).done())

@@ -30,11 +30,39 @@ struct UnderWay<'a> {
 }
 
 pub async fn run(modem: Modem) {
+    let mut withheld = modem.watch_withheld();
+    loop {
+        if let Some(reason) = withheld.current() {
+            go_down(&modem, reason, false);
+            withheld.next().await;
+        } else {
+            tokio::select! {
+                biased;
+                _ = withheld.next() => {}
+                () = drive(&modem) => {}
+            }
+        }
+    }
+}
+
+fn go_down(modem: &Modem, reason: String, port_missing: bool) {
+    modem.ril().close(&reason);
+    modem.change(|state, _| {
+        state.link = Link::Down {
+            reason,
+            port_missing,
+        };
+        (state.restarting, state.loan_wanted) = (false, false);
+        state.forget();
+    });
+}
+
+async fn drive(modem: &Modem) {
     let port = &modem.spec().port;
     let mut failures = 0_u32;
     loop {
         let end = match port.open().await {
-            Ok(opened) => serve(&modem, Channel::new(opened, modem.ril().clone())).await,
+            Ok(opened) => serve(modem, Channel::new(opened, modem.ril().clone())).await,
             Err(error) => End::NotOpened(error),
         };
         failures = if modem.read(|state| state.link == Link::Up && state.settled) {
@@ -45,7 +73,7 @@ pub async fn run(modem: Modem) {
         let mut pause = back_off(FIRST_REOPEN, failures, LONGEST_REOPEN);
         let reason = match &end {
             End::Closed(Closing::Lend) => {
-                lend(&modem).await;
+                lend(modem).await;
                 continue;
             }
             End::Closed(Closing::Restarting) => {
@@ -58,15 +86,8 @@ pub async fn run(modem: Modem) {
             End::Channel(error) => format!("{} {error}", port.address),
             End::NotOpened(error) => format!("{} {error}", port.address),
         };
-        modem.ril().close(&reason);
-        modem.change(|state, _| {
-            state.link = Link::Down {
-                reason,
-                port_missing: matches!(end, End::NotOpened(PortError::Missing)),
-            };
-            (state.restarting, state.loan_wanted) = (false, false);
-            state.forget();
-        });
+        let port_missing = matches!(end, End::NotOpened(PortError::Missing));
+        go_down(modem, reason, port_missing);
         // A wish or a resume is a reason to try at once, unless the modem needs the time.
         let wake_at = Instant::now() + pause;
         tokio::select! {

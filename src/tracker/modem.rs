@@ -74,6 +74,8 @@ struct Inner {
     status: Publisher<ModemStatus>,
     nudge: Notify,
     removed: Publisher<bool>,
+    /// Why the port must stay closed.
+    withheld: Publisher<Option<String>>,
     scans: Semaphore,
 }
 
@@ -110,6 +112,7 @@ impl Modem {
             state: Mutex::new(state),
             nudge: Notify::new(),
             removed: Publisher::new(false),
+            withheld: Publisher::new(None),
             scans: Semaphore::new(1),
         }));
         modem.change(|_, _| {});
@@ -183,6 +186,15 @@ impl Modem {
 
     pub async fn removed(&self) {
         self.0.removed.register().until(|&removed| removed).await;
+    }
+
+    /// With a reason, closes the port and leaves the modem `unavailable`; without, ends that.
+    pub fn withhold(&self, reason: Option<String>) {
+        self.0.withheld.set(reason);
+    }
+
+    pub(super) fn watch_withheld(&self) -> Registrant<Option<String>> {
+        self.0.withheld.register()
     }
 
     pub(super) fn remove(&self) {

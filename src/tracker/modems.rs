@@ -94,11 +94,17 @@ impl Modems {
         Ok(modem)
     }
 
-    fn number_for(&self, key: &str, present: &[Device]) -> Result<u32> {
+    /// Sets the next number aside for a modem that may be added later.
+    pub fn reserve_number(&self, key: &str) {
         let mut keys = lock(&self.0.keys);
         if keys.len() < MAX_MODEMS && !keys.iter().any(|known| known == key) {
             keys.push(key.to_owned());
         }
+    }
+
+    fn number_for(&self, key: &str, present: &[Device]) -> Result<u32> {
+        self.reserve_number(key);
+        let mut keys = lock(&self.0.keys);
         let is_free = |number: &usize| {
             present
                 .iter()

@@ -10,10 +10,10 @@ use super::steps::first_that_works;
 use super::{Modem, ModemStatus, RadioState, stored_pin};
 use crate::error::{Error, ErrorKind, Result};
 use crate::ril::operator::{self, FoundNetwork, OperatorCode};
-use crate::ril::registration::Cell;
+use crate::ril::registration::{self, Cell, Domain};
 use crate::ril::setup::{self, CommandLine};
 use crate::ril::sim::{self, Pin, SimState};
-use crate::ril::{Refusal, Request, RilError, power};
+use crate::ril::{Refusal, Request, RilError, power, signal};
 
 const MAX_COMMAND_SECONDS: u32 = 600;
 const DEFAULT_COMMAND_SECONDS: u32 = 10;
@@ -239,8 +239,32 @@ impl Modem {
 
     /// Quietens the modem, but leaves the reports of calls and messages on to wake the host.
     pub(super) async fn prepare_for_sleep(&self) {
-        for line in &self.profile().before_sleep {
-            if let Err(error) = self.ril().call(setup::vendor(line)).await {
+        if self.status_of(|status| status.radio != RadioState::On || status.stale) {
+            return;
+        }
+        let mut requests: Vec<_> = self
+            .profile()
+            .before_sleep
+            .iter()
+            .map(setup::vendor)
+            .collect();
+        self.change(|state, _| {
+            requests.extend(
+                state
+                    .facts
+                    .signal_indicator
+                    .map(|_| signal::disable_indicators()),
+            );
+            for domain in Domain::ALL {
+                if state.facts.domains.is_reporting(domain) {
+                    // Or the next check would take the missing reports for a reset.
+                    state.facts.domains.set_mode(domain, 0);
+                    requests.push(registration::disable_reports(domain));
+                }
+            }
+        });
+        for request in requests {
+            if let Err(error) = self.ril().call(request).await {
                 tracing::debug!("cannot prepare the modem for sleep: {error}");
             }
         }
@@ -250,6 +274,18 @@ impl Modem {
         self.update(|state, now| {
             state.recheck(now);
             state.agenda.schedule(Chore::VendorSetup, now);
+            let indicators = state
+                .facts
+                .signal_indicator
+                .map(|_| Chore::EnableIndicators);
+            state.agenda.schedule_all(indicators, now);
+            for domain in Domain::ALL {
+                if state.facts.domains.is_silent(domain) {
+                    state
+                        .agenda
+                        .schedule(Chore::EnableRegistration(domain), now);
+                }
+            }
         });
     }
 }

@@ -48,6 +48,10 @@ impl Domains {
         self.facts[domain as usize].mode = mode;
     }
 
+    pub fn is_reporting(&self, domain: Domain) -> bool {
+        self.facts[domain as usize].mode > 0
+    }
+
     /// Whether the modem has the domain, but does not report its changes.
     pub fn is_silent(&self, domain: Domain) -> bool {
         let facts = &self.facts[domain as usize];
