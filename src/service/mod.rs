@@ -137,7 +137,7 @@ async fn serve_device(
     device: &Device,
 ) -> zbus::Result<Object> {
     let mut object = Object::new(connection, modem_path(device))?;
-    // First, so that a change of registration is also the first to be announced.
+
     network::serve(&mut object, authority, &device.modem).await?;
     sim::serve(&mut object, authority, &device.modem).await?;
     modem::serve(&mut object, authority, &device.modem).await?;

@@ -12,7 +12,7 @@ use super::object::Object;
 use crate::error::Error;
 use crate::ril::operator::FoundNetwork;
 use crate::ril::signal::Signal;
-use crate::tracker::{Modem, ModemStatus};
+use crate::tracker::{Modem, Reception};
 
 type Record = HashMap<&'static str, Variant<'static>>;
 
@@ -23,13 +23,13 @@ pub async fn serve(object: &mut Object, authority: &Authority, modem: &Modem) ->
                 authority: authority.clone(),
                 modem: modem.clone(),
             },
-            modem.watch(),
+            modem.watch_reception(),
             compare,
         )
         .await
 }
 
-fn compare(old: &ModemStatus, new: &ModemStatus, changes: &mut Changes) {
+fn compare(old: &Reception, new: &Reception, changes: &mut Changes) {
     let (was, service) = (&old.service, &new.service);
     let (registration, technology) = (service.registration.as_str(), service.technology.as_str());
     changes.text("OperatorCode", &was.operator_code, &service.operator_code);

@@ -20,6 +20,8 @@ const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(10);
 /// Tries at a chore that is refused with no hint of "not yet".
 const TRIES: u32 = 2;
+/// Reports come in bursts, which clients should hear of before any query follows them up.
+const REPORT_BURST: Duration = Duration::from_millis(5);
 /// Time for the other domains to report a change by themselves.
 const REPORT_SPREAD: Duration = Duration::from_secs(1);
 const FIRST_SIM_POLL: Duration = Duration::from_millis(250);
@@ -127,7 +129,8 @@ impl State {
         let area = |report: RegistrationReport| report.cell.map(|cell| cell.area);
         if after != before {
             self.facts.domains.operator = Operator::default();
-            self.hint_all([Chore::ReadOperator, Chore::ReadSignal], now);
+            let soon = now + REPORT_BURST;
+            self.hint_all([Chore::ReadOperator, Chore::ReadSignal], soon);
             if self.settled && before.is_registered() != after.is_registered() {
                 // A card pulled or swapped, or a radio switched, may show in no other way.
                 let suspects = if after.is_registered() {
@@ -135,7 +138,7 @@ impl State {
                 } else {
                     [Chore::ReadSim, Chore::ReadPower]
                 };
-                self.hint_all(suspects, now);
+                self.hint_all(suspects, soon);
             }
         } else if earlier
             .and_then(area)

@@ -28,4 +28,4 @@ pub use modem::{EmergencyPower, Modem, ModemSpec, PortLoan, RadioHold};
 pub use modems::{MAX_MODEMS, Modems, Resources};
 pub use power::Permission;
 pub use service_state::ServiceState;
-pub use status::{ModemStatus, RadioState, SimStatus};
+pub use status::{ModemStatus, RadioState, Reception, SimStatus};

@@ -9,7 +9,7 @@ use tracing::Instrument;
 
 use super::power::PowerWishes;
 use super::state::State;
-use super::{ModemStatus, Resources, driver};
+use super::{ModemStatus, Reception, Resources, driver};
 use crate::config::ModemConfig;
 use crate::error::{ErrorKind, Result};
 use crate::notify::{Publisher, Registrant, lock};
@@ -72,6 +72,7 @@ struct Inner {
     ril: Ril,
     state: Mutex<State>,
     status: Publisher<ModemStatus>,
+    reception: Publisher<Reception>,
     nudge: Notify,
     removed: Publisher<bool>,
     /// Why the port must stay closed.
@@ -109,6 +110,7 @@ impl Modem {
             resources,
             ril: Ril::new(profile),
             status: Publisher::new(state.status()),
+            reception: Publisher::default(),
             state: Mutex::new(state),
             nudge: Notify::new(),
             removed: Publisher::new(false),
@@ -161,6 +163,11 @@ impl Modem {
 
     pub fn watch(&self) -> Registrant<ModemStatus> {
         self.0.status.register()
+    }
+
+    /// The part of the status that changes most. Its registrants are woken ahead of all others.
+    pub fn watch_reception(&self) -> Registrant<Reception> {
+        self.0.reception.register()
     }
 
     /// Runs a task, with this modem's number on its log lines, until the modem is removed.
@@ -226,7 +233,12 @@ impl Modem {
         state.power.set_desired(state.wishes.desired(), now);
         self.0.ril.forbid_radio(state.wishes.forbid_radio());
         self.0.ril.set_profile(state.profile.clone());
-        self.0.status.set(state.status());
+        let status = state.status();
+        self.0.reception.set(Reception {
+            service: status.service.clone(),
+            signal: status.signal,
+        });
+        self.0.status.set(status);
     }
 
     /// Changes the state from outside the driver, and has it plan again.

@@ -50,6 +50,12 @@ pub struct Hardware {
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
+pub struct Reception {
+    pub service: ServiceState,
+    pub signal: Signal,
+}
+
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct ModemStatus {
     pub radio: RadioState,
     /// The modem's own wish, the permission and any emergency call together.
