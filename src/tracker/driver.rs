@@ -177,7 +177,8 @@ fn proceed<'a>(
                 interruptions: state.interruptions,
                 outcome,
             });
-            Ok(None)
+            // The step may be slow to end, and radio-off has a deadline of its own.
+            Ok(state.power.teardown_deadline().filter(|&at| at > now))
         }
     }
 }
