@@ -6,8 +6,11 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use crate::net::LinkName;
+use crate::ril::data::Method;
 use crate::ril::{FlowControl, PortAddress, PortSpec};
 use crate::toml_file::{self, FileError};
+use crate::tracker::data::DataConfig;
 use crate::tracker::messaging::MessagesConfig;
 use crate::tracker::voice::CallsConfig;
 
@@ -28,6 +31,7 @@ pub struct Config {
     pub sim: SimConfig,
     pub messages: MessagesConfig,
     pub calls: CallsConfig,
+    pub data: DataConfig,
     #[serde(rename = "modem")]
     pub modems: Vec<ModemConfig>,
 }
@@ -64,7 +68,12 @@ pub struct ModemConfig {
     #[serde(default)]
     pub flow_control: FlowControl,
     pub interface: Option<String>,
+    /// Further links, so that a lease need not borrow the first.
+    #[serde(default)]
+    pub extra_interfaces: Vec<LinkName>,
     pub data_port: Option<PathBuf>,
+    /// Overrides the profile's way up.
+    pub data_method: Option<Method>,
     pub profile: Option<String>,
     pub pin_file: Option<PathBuf>,
 }
@@ -76,7 +85,9 @@ impl ModemConfig {
             baud: None,
             flow_control: FlowControl::default(),
             interface: None,
+            extra_interfaces: Vec::new(),
             data_port: None,
+            data_method: None,
             profile: None,
             pin_file: None,
         }

@@ -12,6 +12,7 @@ mod daemon;
 mod discovery;
 mod error;
 mod logging;
+mod net;
 mod notify;
 mod options;
 mod ril;
@@ -28,6 +29,9 @@ const BAD_SETTINGS: u8 = 78;
 
 /// Runs the daemon with this process's arguments.
 pub fn main() -> ExitCode {
+    if let Some(status) = net::run_helper() {
+        return status;
+    }
     let options = <options::Options as clap::Parser>::parse();
     match daemon::run(&options) {
         Ok(()) => ExitCode::SUCCESS,

@@ -5,6 +5,7 @@
 mod channel;
 mod charset;
 mod command;
+pub mod data;
 mod error;
 mod exchange;
 pub mod fields;

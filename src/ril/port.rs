@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
@@ -19,10 +20,25 @@ const OPEN_TIME: Duration = Duration::from_secs(5);
 pub trait Port: AsyncRead + AsyncWrite + Send + Unpin {
     /// Only a tty has the line.
     fn set_dtr(&mut self, _raised: bool) {}
+
+    /// For handing the port to pppd.
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        None
+    }
 }
 
-impl Port for TcpStream {}
-impl Port for UnixStream {}
+impl Port for TcpStream {
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        Some(self.as_fd())
+    }
+}
+
+impl Port for UnixStream {
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        Some(self.as_fd())
+    }
+}
+
 #[cfg(test)]
 impl Port for tokio::io::DuplexStream {}
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::data::DataProfile;
 use super::setup::CommandLine;
 use crate::config::Seconds;
 use crate::toml_file::{self, FileError};
@@ -57,6 +58,7 @@ pub struct Profile {
     pub(super) iccid: Option<CommandLine>,
     pub retries: Option<RetryQuery>,
     pub packed_ussd: bool,
+    pub data: DataProfile,
     command_gap_ms: u16,
     time_limits: BTreeMap<String, Seconds>,
 }
@@ -81,6 +83,7 @@ impl Default for Profile {
             iccid: None,
             retries: None,
             packed_ussd: false,
+            data: DataProfile::default(),
             command_gap_ms: 0,
             time_limits: BTreeMap::new(),
         }

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::pin::Pin;
@@ -135,6 +136,10 @@ impl Drop for Tty {
 }
 
 impl Port for Tty {
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        Some(self.io.get_ref().as_fd())
+    }
+
     fn set_dtr(&mut self, raised: bool) {
         if let (Some(serial), true) = (&mut self.serial, self.dtr_raised != raised) {
             // Ptys and some USB ports have no such line.

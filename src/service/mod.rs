@@ -3,6 +3,8 @@
 mod airplane_mode;
 mod authority;
 mod changes;
+mod connection;
+mod data;
 mod errors;
 mod happenings;
 mod messaging;
@@ -140,6 +142,7 @@ async fn serve_device(
 
     network::serve(&mut object, authority, &device.modem).await?;
     sim::serve(&mut object, authority, &device.modem).await?;
+    data::serve(&mut object, authority, &device.data).await?;
     modem::serve(&mut object, authority, &device.modem).await?;
     messaging::serve(&mut object, authority, &device.messaging).await?;
     ussd::serve(&mut object, authority, &device.ussd).await?;

@@ -1,6 +1,7 @@
 //! A modem together with the trackers of its features.
 
 use super::Modem;
+use super::data::Data;
 use super::messaging::Messaging;
 use super::readiness::Readiness;
 use super::ussd::Ussd;
@@ -12,6 +13,7 @@ pub struct Device {
     pub messaging: Messaging,
     pub ussd: Ussd,
     pub voice: Voice,
+    pub data: Data,
 }
 
 impl Device {
@@ -20,7 +22,12 @@ impl Device {
         let messaging = Messaging::start(&modem, &readiness);
         let ussd = Ussd::start(&modem, &readiness);
         let voice = Voice::start(&modem, &readiness);
-        Self { messaging, ussd, voice, modem }
+        Self {
+            messaging,
+            ussd,
+            voice,
+            modem,
+        }
     }
 }
 

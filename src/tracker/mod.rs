@@ -4,6 +4,7 @@
 //! folds results and reports back in. Only [`driver`] and [`steps`] do I/O.
 
 mod agenda;
+pub mod data;
 mod device;
 mod driver;
 mod learn;

@@ -50,6 +50,8 @@ pub struct PowerWishes {
     /// The stored wishes were lost, so there is no saying that the radio may come on.
     pub as_found: bool,
     pub emergencies: u32,
+    /// The radio is to go off for a moment, to get a fresh attach.
+    pub cycling: bool,
     /// Connections that want to close before the radio goes off.
     pub holds: u32,
 }
@@ -61,6 +63,7 @@ impl PowerWishes {
             Permission::HardBlocked => Some(false),
             _ if self.emergencies > 0 => Some(true),
             Permission::SwitchedOff | Permission::AirplaneMode => Some(false),
+            Permission::Allowed if self.cycling => Some(false),
             Permission::Allowed => self.own.or((!self.as_found).then_some(true)),
         }
     }

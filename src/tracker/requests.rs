@@ -42,6 +42,13 @@ impl Modem {
         status.require_modem().map(|()| status)
     }
 
+    /// Turns the radio off, and leaves it to the wishes to bring it back.
+    pub async fn cycle_radio(&self) {
+        self.update(|state, _| state.wishes.cycling = true);
+        self.settle(|status| status.radio == RadioState::Off).await;
+        self.update(|state, _| state.wishes.cycling = false);
+    }
+
     pub async fn set_power(&self, on: bool) -> Result<()> {
         self.store().set_wish(&self.wish_key("power"), &on).await?;
         // Writes end in order, but their callers may resume out of it: the store has the last word.

@@ -335,7 +335,11 @@ impl Modem {
                     .contexts
                     .get_mut(&command.number(0)?)
                     .ok_or(BAD_PARAMETER)?;
-                let (user, password) = (command.text(2).into(), command.text(3).into());
+                let (mut user, mut password) = (command.text(2).into(), command.text(3).into());
+                if self.options.vendor == super::Vendor::Simcom {
+                    // The SIM7600 takes the password first.
+                    std::mem::swap(&mut user, &mut password);
+                }
                 context.credentials = Credentials {
                     protocol: command.up_to(1, 3)?,
                     user,
