@@ -15,6 +15,7 @@ pub struct Object {
     pub path: OwnedObjectPath,
     interfaces: Vec<InterfaceName<'static>>,
     tasks: JoinSet<()>,
+    farewells: Vec<BoxFuture<'static, ()>>,
 }
 
 impl Object {
@@ -24,6 +25,7 @@ impl Object {
             path: path.try_into()?,
             interfaces: Vec::new(),
             tasks: JoinSet::new(),
+            farewells: Vec::new(),
         })
     }
 
@@ -72,7 +74,15 @@ impl Object {
         self.tasks.spawn(task);
     }
 
+    /// Runs `farewell` first when the object is removed, to take the objects below it away.
+    pub fn before_removal(&mut self, farewell: BoxFuture<'static, ()>) {
+        self.farewells.push(farewell);
+    }
+
     pub async fn remove(mut self) -> zbus::Result<()> {
+        for farewell in self.farewells.drain(..) {
+            farewell.await;
+        }
         self.tasks.abort_all();
         while let Some(interface) = self.interfaces.pop() {
             self.connection

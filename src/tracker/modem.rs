@@ -191,6 +191,10 @@ impl Modem {
         tracing::info_span!(parent: None, "modem", modem = self.0.number)
     }
 
+    pub fn is_removed(&self) -> bool {
+        self.0.removed.get()
+    }
+
     pub async fn removed(&self) {
         self.0.removed.register().until(|&removed| removed).await;
     }
