@@ -114,7 +114,7 @@
     <!--
       Reset:
       Restarts the modem. Its settings and power are applied again when it is back, and a SIM with a
-      PIN is locked again.
+      PIN is locked again. In airplane mode it answers AirplaneMode, since modems start with the radio on.
       Action: org.example.Radio.power.
     -->
     <method name="Reset"/>
@@ -129,8 +129,9 @@
     <!--
       Command:
       @line: One AT command, with its "AT" and no line end.
-      @seconds: How long the modem may take.
+      @seconds: How long the modem may take, at most 600; 0 means 10.
       @reply: The reply's lines, without the final "OK". Any other final code is an error.
+      A command that would power the radio in airplane mode answers AirplaneMode.
       Action: org.example.Radio.command.
     -->
     <method name="Command">
@@ -230,8 +231,8 @@
   <interface name="org.example.Radio.Network">
     <!--
       Scan:
-      @networks: For each, the strings "code", "name", "technology" and "status" ("unknown",
-      "available", "current" or "forbidden").
+      @networks: For each, the strings "code", "name", "short-name", "technology" and "status"
+      ("unknown", "available", "current" or "forbidden").
       Searches for networks. This can take minutes, so raise the call's time limit. Turning the
       radio off cuts it short.
       Action: org.example.Radio.network.
@@ -249,7 +250,8 @@
     </method>
     <!--
       GetCell:
-      @cell: "area" (u), the location or tracking area, and "cell" (t), as far as they are known.
+      @cell: "area" (u), the location or tracking area, and "cell" (t).
+      Unavailable where the modem is on no cell, or does not say which.
       Action: org.example.Radio.identity.
     -->
     <method name="GetCell">

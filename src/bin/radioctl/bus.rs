@@ -1,5 +1,5 @@
-//! The connection to radiod. Replies and signals come from one stream in the order they were
-//! sent, so when a call returns, the tree already holds every change that came before the reply.
+//! The connection to radiod. Replies and signals come from one stream, in the order they were
+//! sent, so nothing that happens during a call is missed.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -94,7 +94,8 @@ impl Bus {
             .await?;
         self.tree = Tree::from_reply(&reply)?;
         self.owner = reply.header().sender().map(ToString::to_string);
-        self.backlog.clear();
+        // A start or stop heard before this reply is already accounted for.
+self.backlog.retain(|event| !matches!(event, Event::Started | Event::Stopped));
         // An object manager does not list the object that it sits on.
         for interface in [NAME, "org.example.Radio.AirplaneMode"] {
             let get_all = request("org.freedesktop.DBus.Properties", "GetAll").build(&interface)?;
@@ -138,15 +139,23 @@ impl Bus {
         Ok(serde_json::from_value(reply)?)
     }
 
-    /// Calls a method that returns nothing.
+    /// Calls a method that changes something and returns nothing.
     pub async fn order(
         &mut self,
         path: &str,
         method: &str,
         body: &(impl Serialize + DynamicType),
     ) -> Result {
-        self.call::<Value>(path, method, body).await.map(drop)
-    }
+        let outcome = self.call::<Value>(path, method, body).await;
+self.catch_up().await;
+outcome.map(drop)
+}
+
+/// A reply can overtake the signals about its effect, but a fresh reading has that effect.
+/// Should radiod have stopped, the call stands and the next wait hears of it.
+pub async fn catch_up(&mut self) {
+if self.is_running() { let _ = self.load(false).await; }
+}
 
     /// The process that holds a bus name, if one does. Asking starts nothing.
     pub async fn process_of(&mut self, name: &str) -> Option<u32> {

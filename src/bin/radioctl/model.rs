@@ -166,6 +166,11 @@ pub struct Status {
     pub modems: Vec<Modem>,
 }
 
+impl Device {
+/// Unavailable only because radiod has not finished its first greeting.
+pub fn is_starting(&self) -> bool { self.radio_state == Power::Unavailable && matches!(self.error.as_str(), "" | "starting") }
+}
+
 impl Data {
     /// The connection that carries ordinary traffic.
     pub fn default_connection(&self) -> Option<&Connection> {
@@ -205,10 +210,8 @@ pub struct Cell {
 }
 
 #[derive(Debug, Default, Deserialize, Serialize)]
-#[serde(default)]
-pub struct Operator {
-    pub code: String,
-    pub name: String,
+#[serde(default, rename_all(deserialize = "kebab-case"))]
+pub struct Operator { pub code: String, pub name: String, pub short_name: String,
     pub technology: String,
     pub status: String,
 }

@@ -26,21 +26,6 @@ pub async fn run(mut session: Session, action: Option<DataAction>) -> Result {
             session
                 .order("Data.SetRoamingAllowed", &state.is_on())
                 .await?;
-            let shown = |modem: &Modem, _: &_| {
-                Progress::done_if(
-                    modem.data.roaming_allowed == state.is_on(),
-                    "the setting is unchanged",
-                )
-            };
-            session
-                .wait_for_modem(
-                    Wait {
-                        activity: "Saving",
-                        seconds: 30,
-                    },
-                    shown,
-                )
-                .await?;
         }
         Some(DataAction::Lease {
             kind,
@@ -139,7 +124,8 @@ async fn lease(
     let (outcome, path): (String, String) = session
         .call("Data.Request", &(kind, seconds.unwrap_or(0)))
         .await?;
-    let leased = |modem: &Modem| {
+    session.bus.catch_up().await;
+let leased = |modem: &Modem| {
         modem
             .data
             .connections

@@ -9,6 +9,8 @@ use crate::page::Page;
 
 /// How long the modem gets for an AT command without `--timeout`.
 const COMMAND_SECONDS: u32 = 30;
+/// The most that radiod accepts.
+const MAX_COMMAND_SECONDS: u32 = 600;
 
 pub async fn power(mut session: Session, state: Option<OnOff>) -> Result {
     if let Some(wish) = state.map(OnOff::is_on) {
@@ -74,7 +76,7 @@ pub async fn identity(mut session: Session) -> Result {
 }
 
 pub async fn at(mut session: Session, line: &str) -> Result {
-    let seconds = session.timeout.unwrap_or(COMMAND_SECONDS);
+    let seconds = session.timeout.unwrap_or(COMMAND_SECONDS).min(MAX_COMMAND_SECONDS);
     let lines: Vec<String> = session.call("Modem.Command", &(line, seconds)).await?;
     let mut page = Page::default();
     lines.iter().for_each(|line| page.line(line));

@@ -3,7 +3,7 @@
 use super::session::{Progress, Session, Wait, require_usable, standing};
 use super::status;
 use crate::failure::{Failure, Result, because};
-use crate::model::{Cell, Modem, Operator, Registration};
+use crate::model::{Cell, Modem, Operator, Power, Registration, SimState};
 use crate::output::with_progress;
 use crate::page::Page;
 
@@ -42,9 +42,10 @@ pub async fn register(mut session: Session, network: &str) -> Result {
         require_usable(modem, status)?;
         let now = &modem.network;
         denial_is_old &= now.registration == Registration::Denied;
-        if now.registration == Registration::Denied && !denial_is_old {
+        let refused = modem.device.radio_state == Power::On && modem.sim.state == SimState::Ready && !modem.device.error.is_empty();
+if refused || (now.registration == Registration::Denied && !denial_is_old) {
             return Err(Failure::failed(because(
-                "the network denied the registration",
+                "the registration was refused",
                 &modem.device.error,
             ))
             .hint("`radioctl register auto` lets the modem choose"));

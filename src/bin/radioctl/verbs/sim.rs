@@ -36,7 +36,7 @@ pub async fn unlock(mut session: Session) -> Result {
         }
         _ => Ok(()),
     };
-    entered.map_err(|failure| with_tries(&mut session, failure))?;
+    entered.map_err(|failure| with_puk_hint(&mut session, failure))?;
     let ready = |modem: &Modem, _: &_| {
         require_card(&modem.sim)?;
         Progress::done_if(
@@ -91,7 +91,7 @@ async fn change(session: &mut Session, action: PinAction) -> Result {
         PinAction::Enable => session.order("Sim.SetPinEnabled", &(true, pin)).await,
         PinAction::Disable => session.order("Sim.SetPinEnabled", &(false, pin)).await,
     };
-    outcome.map_err(|failure| with_tries(session, failure))
+    outcome.map_err(|failure| with_puk_hint(session, failure))
 }
 
 /// Waits until the SIM has said what it wants, so that nobody is asked for a code in vain.
@@ -99,7 +99,7 @@ async fn settled(session: &mut Session) -> Result<Sim> {
     session.modem()?;
     let known = |modem: &Modem, _: &_| {
         let device = &modem.device;
-        if device.radio_state == Power::Unavailable && !device.error.is_empty() {
+        if device.radio_state == Power::Unavailable && !device.is_starting() {
             return Err(Failure::new(
                 Kind::Unavailable,
                 because("the modem is unavailable", &device.error),
@@ -136,18 +136,10 @@ fn tries_remark(sim: &Sim) -> String {
         .unwrap_or_default()
 }
 
-fn with_tries(session: &mut Session, failure: Failure) -> Failure {
-    match session.modem() {
-        Ok(Modem { sim, .. }) if failure.kind == Kind::IncorrectPin => match sim.state {
-            SimState::Puk => failure.hint(format!(
-                "`radioctl unlock` now needs the PUK{}",
-                tries_remark(&sim)
-            )),
-            _ => Failure {
-                hint: sim.tries_left().map(status::tries),
-                ..failure
-            },
-        },
-        _ => failure,
+fn with_puk_hint(session: &mut Session, failure: Failure) -> Failure {
+    let blocked = session.modem().is_ok_and(|modem| modem.sim.state == SimState::Puk);
+    if blocked && failure.kind == Kind::IncorrectPin {
+        return failure.hint("the SIM is blocked; `radioctl unlock` asks for the PUK, which the operator has");
     }
+    failure
 }

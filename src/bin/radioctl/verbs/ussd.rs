@@ -26,7 +26,8 @@ async fn converse(mut session: Session, mut text: String) -> Result {
     loop {
         let reply: String =
             with_progress("Waiting for the network", session.call("Ussd.Send", &text)).await?;
-        if show(&mut session, &reply)? != UssdState::AwaitingReply || session.output.is_json() {
+        session.bus.catch_up().await;
+if show(&mut session, &reply)? != UssdState::AwaitingReply || session.output.is_json() {
             return Ok(());
         }
         if !prompt::is_interactive() {

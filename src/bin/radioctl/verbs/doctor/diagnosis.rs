@@ -185,9 +185,7 @@ fn port(modem: &Modem, host: &Host) -> Stage {
             ),
         ));
     }
-    let error = if device.error.is_empty() {
-        "radiod is still opening the port"
-    } else {
+    let error = if device.is_starting() { "radiod is still greeting the modem" } else {
         &device.error
     };
     let says = |words: &str| error.to_lowercase().contains(words);
