@@ -95,7 +95,8 @@ impl Bus {
         self.tree = Tree::from_reply(&reply)?;
         self.owner = reply.header().sender().map(ToString::to_string);
         // A start or stop heard before this reply is already accounted for.
-self.backlog.retain(|event| !matches!(event, Event::Started | Event::Stopped));
+        self.backlog
+            .retain(|event| !matches!(event, Event::Started | Event::Stopped));
         // An object manager does not list the object that it sits on.
         for interface in [NAME, "org.example.Radio.AirplaneMode"] {
             let get_all = request("org.freedesktop.DBus.Properties", "GetAll").build(&interface)?;
@@ -147,15 +148,17 @@ self.backlog.retain(|event| !matches!(event, Event::Started | Event::Stopped));
         body: &(impl Serialize + DynamicType),
     ) -> Result {
         let outcome = self.call::<Value>(path, method, body).await;
-self.catch_up().await;
-outcome.map(drop)
-}
+        self.catch_up().await;
+        outcome.map(drop)
+    }
 
-/// A reply can overtake the signals about its effect, but a fresh reading has that effect.
-/// Should radiod have stopped, the call stands and the next wait hears of it.
-pub async fn catch_up(&mut self) {
-if self.is_running() { let _ = self.load(false).await; }
-}
+    /// A reply can overtake the signals about its effect, but a fresh reading has that effect.
+    /// Should radiod have stopped, the call stands and the next wait hears of it.
+    pub async fn catch_up(&mut self) {
+        if self.is_running() {
+            let _ = self.load(false).await;
+        }
+    }
 
     /// The process that holds a bus name, if one does. Asking starts nothing.
     pub async fn process_of(&mut self, name: &str) -> Option<u32> {

@@ -167,8 +167,10 @@ pub struct Status {
 }
 
 impl Device {
-/// Unavailable only because radiod has not finished its first greeting.
-pub fn is_starting(&self) -> bool { self.radio_state == Power::Unavailable && matches!(self.error.as_str(), "" | "starting") }
+    /// Unavailable only because radiod has not finished its first greeting.
+    pub fn is_starting(&self) -> bool {
+        self.radio_state == Power::Unavailable && matches!(self.error.as_str(), "" | "starting")
+    }
 }
 
 impl Data {
@@ -211,7 +213,10 @@ pub struct Cell {
 
 #[derive(Debug, Default, Deserialize, Serialize)]
 #[serde(default, rename_all(deserialize = "kebab-case"))]
-pub struct Operator { pub code: String, pub name: String, pub short_name: String,
+pub struct Operator {
+    pub code: String,
+    pub name: String,
+    pub short_name: String,
     pub technology: String,
     pub status: String,
 }

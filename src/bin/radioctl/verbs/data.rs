@@ -125,7 +125,7 @@ async fn lease(
         .call("Data.Request", &(kind, seconds.unwrap_or(0)))
         .await?;
     session.bus.catch_up().await;
-let leased = |modem: &Modem| {
+    let leased = |modem: &Modem| {
         modem
             .data
             .connections

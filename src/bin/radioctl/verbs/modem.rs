@@ -76,7 +76,10 @@ pub async fn identity(mut session: Session) -> Result {
 }
 
 pub async fn at(mut session: Session, line: &str) -> Result {
-    let seconds = session.timeout.unwrap_or(COMMAND_SECONDS).min(MAX_COMMAND_SECONDS);
+    let seconds = session
+        .timeout
+        .unwrap_or(COMMAND_SECONDS)
+        .min(MAX_COMMAND_SECONDS);
     let lines: Vec<String> = session.call("Modem.Command", &(line, seconds)).await?;
     let mut page = Page::default();
     lines.iter().for_each(|line| page.line(line));

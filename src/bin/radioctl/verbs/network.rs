@@ -42,8 +42,10 @@ pub async fn register(mut session: Session, network: &str) -> Result {
         require_usable(modem, status)?;
         let now = &modem.network;
         denial_is_old &= now.registration == Registration::Denied;
-        let refused = modem.device.radio_state == Power::On && modem.sim.state == SimState::Ready && !modem.device.error.is_empty();
-if refused || (now.registration == Registration::Denied && !denial_is_old) {
+        let refused = modem.device.radio_state == Power::On
+            && modem.sim.state == SimState::Ready
+            && !modem.device.error.is_empty();
+        if refused || (now.registration == Registration::Denied && !denial_is_old) {
             return Err(Failure::failed(because(
                 "the registration was refused",
                 &modem.device.error,

@@ -137,9 +137,13 @@ fn tries_remark(sim: &Sim) -> String {
 }
 
 fn with_puk_hint(session: &mut Session, failure: Failure) -> Failure {
-    let blocked = session.modem().is_ok_and(|modem| modem.sim.state == SimState::Puk);
+    let blocked = session
+        .modem()
+        .is_ok_and(|modem| modem.sim.state == SimState::Puk);
     if blocked && failure.kind == Kind::IncorrectPin {
-        return failure.hint("the SIM is blocked; `radioctl unlock` asks for the PUK, which the operator has");
+        return failure.hint(
+            "the SIM is blocked; `radioctl unlock` asks for the PUK, which the operator has",
+        );
     }
     failure
 }

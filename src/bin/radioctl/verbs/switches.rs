@@ -157,6 +157,9 @@ async fn set_scan_only(session: &mut Session, wish: bool) -> Result {
         .await?;
     let check = |status: &Status, _: Option<&_>| {
         let wifi = &status.wifi;
+        if wish && wifi.switch.state == Power::On && !wifi.switch.error.is_empty() {
+            return Err(Failure::new(Kind::Unsupported, &wifi.switch.error));
+        }
         if wifi.switch.state == Power::Failed {
             return Err(
                 Failure::failed(because("Wi-Fi did not follow", &wifi.switch.error))

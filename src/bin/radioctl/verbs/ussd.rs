@@ -27,7 +27,7 @@ async fn converse(mut session: Session, mut text: String) -> Result {
         let reply: String =
             with_progress("Waiting for the network", session.call("Ussd.Send", &text)).await?;
         session.bus.catch_up().await;
-if show(&mut session, &reply)? != UssdState::AwaitingReply || session.output.is_json() {
+        if show(&mut session, &reply)? != UssdState::AwaitingReply || session.output.is_json() {
             return Ok(());
         }
         if !prompt::is_interactive() {

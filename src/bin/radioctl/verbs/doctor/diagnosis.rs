@@ -185,7 +185,9 @@ fn port(modem: &Modem, host: &Host) -> Stage {
             ),
         ));
     }
-    let error = if device.is_starting() { "radiod is still greeting the modem" } else {
+    let error = if device.is_starting() {
+        "radiod is still greeting the modem"
+    } else {
         &device.error
     };
     let says = |words: &str| error.to_lowercase().contains(words);
@@ -255,7 +257,7 @@ fn sim(modem: &Modem) -> Stage {
         SimState::Ready => return Ok(ok("sim", "the SIM is ready")),
         SimState::Pin => problem(
             "sim-pin",
-            format!("the SIM needs its PIN{left}"),
+            because(format!("the SIM needs its PIN{left}"), &modem.device.error),
             "Run `radioctl unlock`.",
         ),
         SimState::Puk => problem(
