@@ -21,6 +21,11 @@ export function describeError(error) {
     return error.message.replace(/^GDBus\.Error:[\w.]+: /, '');
 }
 
+/** @param {unknown} error */
+export function isIncorrectPin(error) {
+    return error instanceof GLib.Error && Gio.dbus_error_get_remote_error(error) === `${NAME}.Error.IncorrectPin`;
+}
+
 export class RadioClient {
     #connection;
     #objects;

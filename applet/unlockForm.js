@@ -5,7 +5,7 @@ import Adw from 'gi://Adw?version=1';
 import GLib from 'gi://GLib';
 import Gtk from 'gi://Gtk?version=4.0';
 
-import {describeError} from './client.js';
+import {describeError, isIncorrectPin} from './client.js';
 import {joined, triesText} from './wording.js';
 
 const PIN = /^\d{4,8}$/;
@@ -47,7 +47,7 @@ export class UnlockForm {
     show({State: state, Retries: retries}) {
         const blocked = state === 'puk';
         this.widget.title = blocked ? 'Enter the PUK from your operator' : 'Enter the SIM’s PIN';
-        this.widget.description = joined([triesText(retries?.[state]), blocked && 'wrong PUKs destroy the card']);
+        this.widget.description = joined([triesText(retries?.[state]), blocked && 'do not guess']);
         if (state === this.#state)
             return;
         this.#state = state;
@@ -99,13 +99,14 @@ export class UnlockForm {
         const [method, parameters] = this.#state === 'puk'
             ? ['EnterPuk', new GLib.Variant('(ss)', [this.#code.text, this.#newPin.text])]
             : ['EnterPin', new GLib.Variant('(s)', [this.#code.text])];
+        const refusal = `That ${this.#code.title} was wrong.`;
         this.#sending = true;
         this.#error.visible = false;
         this.#clear();
         try {
             await this.#client.call(this.#path, 'Sim', method, parameters);
         } catch (error) {
-            this.#complain(describeError(error));
+            this.#complain(isIncorrectPin(error) ? refusal : describeError(error));
             this.#code.grab_focus();
         }
         this.#sending = false;

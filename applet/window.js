@@ -22,7 +22,7 @@ export class RadioWindow {
     #toasts = new Adw.ToastOverlay({vexpand: true});
     #modemColumn = new Gtk.Box(COLUMN);
     #noModem = new Adw.PreferencesGroup();
-    #radios = new Gtk.ScrolledWindow({hscrollbar_policy: Gtk.PolicyType.NEVER, propagate_natural_height: true});
+    #radios = new Gtk.ScrolledWindow({hscrollbar_policy: Gtk.PolicyType.NEVER});
     #notRunning = new Adw.StatusPage({
         icon_name: 'network-cellular-offline-symbolic',
         title: 'radiod is not running',
@@ -55,7 +55,7 @@ export class RadioWindow {
         const content = new Gtk.Box({orientation: Gtk.Orientation.VERTICAL});
         content.append(new Adw.HeaderBar());
         content.append(this.#toasts);
-        this.widget = new Adw.ApplicationWindow({application, title: 'Radios', default_width: 380, content});
+        this.widget = new Adw.ApplicationWindow({application, title: 'Radios', default_width: 380, default_height: 680, content});
 
         client.onChange(() => this.#refresh());
         this.#refresh();
