@@ -9,13 +9,15 @@ use zbus::{Connection, OwnedObjectPath};
 use super::changes::Changes;
 use crate::notify::Registrant;
 
+type Farewell = Box<dyn FnOnce() -> BoxFuture<'static, ()> + Send + Sync>;
+
 /// Dropping it ends its tasks.
 pub struct Object {
     pub connection: Connection,
     pub path: OwnedObjectPath,
     interfaces: Vec<InterfaceName<'static>>,
     tasks: JoinSet<()>,
-    farewells: Vec<BoxFuture<'static, ()>>,
+    farewells: Vec<Farewell>,
 }
 
 impl Object {
@@ -75,13 +77,13 @@ impl Object {
     }
 
     /// Runs `farewell` first when the object is removed, to take the objects below it away.
-    pub fn before_removal(&mut self, farewell: BoxFuture<'static, ()>) {
+    pub fn before_removal(&mut self, farewell: Farewell) {
         self.farewells.push(farewell);
     }
 
     pub async fn remove(mut self) -> zbus::Result<()> {
         for farewell in self.farewells.drain(..) {
-            farewell.await;
+            farewell().await;
         }
         self.tasks.abort_all();
         while let Some(interface) = self.interfaces.pop() {
