@@ -39,6 +39,7 @@ pub(super) static SERVICE: Service = Service {
         "Devices",
         "State",
         "Autoconnect",
+        "AvailableConnections",
     ],
     ignored_objects: None,
 };
@@ -61,7 +62,11 @@ pub(super) async fn run(
         facts,
         peer: None,
         other_devices: Vec::new(),
-        holding_back: false,
+        scan_only: ScanOnly {
+            // The last run of radiod may have done it.
+            disconnected: orders.current().scan_only,
+            ..ScanOnly::default()
+        },
     };
     let mut last_read = None;
     loop {
@@ -100,8 +105,7 @@ struct Backend {
     peer: Option<Peer>,
     /// Devices known not to be Wi-Fi, which are not asked again.
     other_devices: Vec<OwnedObjectPath>,
-    /// Scan-only mode has stopped devices from connecting, and they must be let go afterwards.
-    holding_back: bool,
+    scan_only: ScanOnly,
 }
 
 impl Backend {
@@ -182,9 +186,9 @@ impl Backend {
         let devices = peer::paths(&root, "Devices");
         self.other_devices.retain(|path| devices.contains(path));
         let mut stations = Stations::default();
-        let mut wifi_devices = 0;
+        let mut managed = Vec::new();
         for path in devices {
-            if wifi_devices == MAX_DEVICES || self.other_devices.contains(&path) {
+            if managed.len() == MAX_DEVICES || self.other_devices.contains(&path) {
                 continue;
             }
             // One that cannot be read has just been removed, and a signal will say so.
@@ -195,17 +199,15 @@ impl Backend {
                 self.other_devices.push(path);
                 continue;
             }
-            wifi_devices += 1;
             let state = peer::number(&device, "State").unwrap_or(0);
             stations.exist = true;
             stations.powered |= state >= DEVICE_DISCONNECTED;
             stations.link = stations.link.max(link_state(state));
-            if state > DEVICE_UNMANAGED && (scan_only || self.holding_back) {
-                let trouble = steer(peer, &path, &device, scan_only).await.err();
-                stations.trouble = stations.trouble.or(trouble);
+            if state > DEVICE_UNMANAGED {
+                managed.push((path, device));
             }
         }
-        self.holding_back = scan_only || (self.holding_back && stations.trouble.is_some());
+        stations.trouble = self.scan_only.steer(peer, &managed, scan_only).await.err();
         Ok((root, stations))
     }
 
@@ -261,19 +263,53 @@ fn link_state(device_state: u32) -> LinkState {
     }
 }
 
-/// Keeps a device from joining networks, or lets it again.
-async fn steer(
-    peer: &Peer,
-    path: &str,
-    device: &Properties,
-    scan_only: bool,
-) -> Result<(), String> {
-    if peer::flag(device, "Autoconnect") == Some(scan_only) {
-        peer.set(path, DEVICE, "Autoconnect", !scan_only).await?;
+/// Scan-only mode, and what is owed to the devices when it ends.
+#[derive(Default)]
+struct ScanOnly {
+    autoconnect_cleared: bool,
+    /// NetworkManager does not go back by itself to a network that it was told to leave.
+    disconnected: bool,
+}
+
+impl ScanOnly {
+    /// Keeps the devices from joining networks, or lets them again.
+    async fn steer(
+        &mut self,
+        peer: &Peer,
+        devices: &[(OwnedObjectPath, Properties)],
+        wanted: bool,
+    ) -> Result<(), String> {
+        self.autoconnect_cleared |= wanted;
+        for (path, device) in devices {
+            if self.autoconnect_cleared && peer::flag(device, "Autoconnect") == Some(wanted) {
+                peer.set(path, DEVICE, "Autoconnect", !wanted).await?;
+            }
+        }
+        self.autoconnect_cleared = wanted;
+
+        let mut rejoined = false;
+        for (path, device) in devices {
+            let state = peer::number(device, "State").unwrap_or(0);
+            let joined = link_state(state) > LinkState::Disconnected;
+            let can_join = state == DEVICE_DISCONNECTED
+                && !peer::paths(device, "AvailableConnections").is_empty();
+            if wanted && joined {
+                self.disconnected = true;
+                peer.call(path, DEVICE, "Disconnect", &()).await?;
+            } else if !wanted && self.disconnected && can_join {
+                // With no profile named, it takes the one in range that was used last.
+                let unnamed = OwnedObjectPath::default();
+                peer.call(
+                    ROOT,
+                    MANAGER,
+                    "ActivateConnection",
+                    &(&unnamed, path, &unnamed),
+                )
+                .await?;
+            }
+            rejoined |= !wanted && (joined || can_join);
+        }
+        self.disconnected &= !rejoined;
+        Ok(())
     }
-    if scan_only && link_state(peer::number(device, "State").unwrap_or(0)) > LinkState::Disconnected
-    {
-        peer.call(path, DEVICE, "Disconnect", &()).await?;
-    }
-    Ok(())
 }
