@@ -5,8 +5,6 @@ use std::net::IpAddr;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use zbus::fdo;
-
 use super::helper::{self, Helper};
 use super::{IpSettings, Link, is_link_name, netlink};
 use crate::bus::Bus;
@@ -38,11 +36,30 @@ impl Resolver {
                 {
                     Ok(())
                 }
-                Err(error) if is_absence(&error) => tell_resolvconf(link.name(), servers).await,
+                // The call would have started it, unless it is missing, disabled or masked.
+                Err(_) if !self.resolved_runs().await => {
+                    tell_resolvconf(link.name(), servers).await
+                }
                 Err(error) => Err(io::Error::other(format!("systemd-resolved: {error}"))),
             }
         };
         tokio::time::timeout(DEADLINE, work).await?
+    }
+
+    async fn resolved_runs(&self) -> bool {
+        let (Some(bus), name) = (self.0.get(), Some("org.freedesktop.DBus")) else {
+            return false;
+        };
+        bus.0
+            .call_method(
+                name,
+                "/org/freedesktop/DBus",
+                name,
+                "GetNameOwner",
+                &RESOLVED,
+            )
+            .await
+            .is_ok()
     }
 
     async fn tell_resolved(&self, index: i32, servers: &[IpAddr]) -> zbus::Result<()> {
@@ -79,18 +96,6 @@ impl Resolver {
             )
             .await
             .map(drop)
-    }
-}
-
-/// Whether an error says that the service is not installed, or is disabled or masked.
-fn is_absence(error: &zbus::Error) -> bool {
-    match error {
-        zbus::Error::FDO(error) => matches!(
-            **error,
-            fdo::Error::ServiceUnknown(_) | fdo::Error::NameHasNoOwner(_)
-        ),
-        zbus::Error::MethodError(name, ..) => name.starts_with("org.freedesktop.systemd1."),
-        _ => false,
     }
 }
 

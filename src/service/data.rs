@@ -26,17 +26,18 @@ pub async fn serve(object: &mut Object, authority: &Authority, data: &Data) -> z
         authority: authority.clone(),
         data: data.clone(),
         shown: Publisher::default(),
-        connections: Default::default(),
+        connections: Some(Vec::new()).into(),
         watched_clients: Mutex::default(),
     });
     let mut changes = data.watch();
-    view.show().await;
+    view.update(false).await;
     object.add_constant(DataInterface(view.clone())).await?;
-    let follower = Follower(view);
+    let closing = view.clone();
+    object.before_removal(Box::new(|| Box::pin(closing.close())));
     object.spawn(Box::pin(async move {
         loop {
             changes.next().await;
-            follower.show().await;
+            view.show().await;
         }
     }));
     Ok(())
@@ -58,38 +59,10 @@ struct View {
     authority: Authority,
     data: Data,
     shown: Publisher<Shown>,
-    /// `None` before the first showing, which announces nothing.
+    /// `None` once the modem has left the bus.
     connections: tokio::sync::Mutex<Option<Vec<ConnectionObject>>>,
     /// Those whose leaving the bus is waited for.
     watched_clients: Mutex<Vec<String>>,
-}
-
-/// Takes the connections off the bus when the modem's object goes.
-struct Follower(Arc<View>);
-
-impl Follower {
-    async fn show(&self) {
-        self.0.show().await;
-    }
-}
-
-impl Drop for Follower {
-    fn drop(&mut self) {
-        let (view, Ok(runtime)) = (self.0.clone(), tokio::runtime::Handle::try_current()) else {
-            return;
-        };
-        runtime.spawn(async move {
-            for connection in view
-                .connections
-                .lock()
-                .await
-                .replace(Vec::new())
-                .unwrap_or_default()
-            {
-                connection.remove().await;
-            }
-        });
-    }
 }
 
 impl View {
@@ -99,9 +72,20 @@ impl View {
 
     /// Brings the bus up to date. Methods wait for it, so that their effect shows when they return.
     async fn show(&self) {
+        self.update(true).await;
+    }
+
+    async fn close(self: Arc<Self>) {
+        for connection in self.connections.lock().await.take().unwrap_or_default() {
+            connection.remove().await;
+        }
+    }
+
+    async fn update(&self, announce: bool) {
         let mut connections = self.connections.lock().await;
-        let (is_first, status) = (connections.is_none(), self.data.status());
-        let objects = connections.get_or_insert_default();
+        let (Some(objects), status) = (connections.as_mut(), self.data.status()) else {
+            return;
+        };
         for new in &status.connections {
             if let Some(object) = objects.iter().find(|object| object.id == new.id) {
                 object.show(new).await;
@@ -137,7 +121,7 @@ impl View {
                 .collect(),
         };
         self.shown.set(new.clone());
-        if !is_first {
+        if announce {
             let mut changes = Changes::new(&self.path, DataInterface::name());
             changes.property("Enabled", old.enabled, new.enabled);
             changes.property("RoamingAllowed", old.roaming_allowed, new.roaming_allowed);

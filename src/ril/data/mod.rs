@@ -138,6 +138,16 @@ pub(crate) fn addresses(cid: Cid) -> Request<Vec<Prefix>> {
         .parse(move |response| Ok(parse::addresses(response, cid)))
 }
 
+/// The modem's own words for why the last call failed.
+pub(crate) fn last_cause() -> Request<String> {
+    Command::new("AT+CEER", Reply::Single("+CEER")).parse(|response| {
+        let text = response
+            .texts()
+            .find_map(|line| fields::body(line, "+CEER"));
+        Ok(super::charset::printable(text.unwrap_or_default()))
+    })
+}
+
 /// What a report means for the call on `cid`, if anything.
 pub(crate) fn context_event(
     report: &Unsolicited,

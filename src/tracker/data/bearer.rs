@@ -184,9 +184,19 @@ pub(super) async fn start(modem: &Modem, way: &Way, context: &Prepared) -> Resul
                 dial.ip_type = IpType::V4;
                 modem.ril().call(data::define(context.cid, &dial)).await?;
             }
-            _ => return Err(Failure::of_call(&error, &dial)),
+            _ => return Err(explained(modem, Failure::of_call(&error, &dial)).await),
         }
     }
+}
+
+/// Adds the modem's report to a failure that has no cause. It may be about an older call, so nothing is decided by it.
+pub(super) async fn explained(modem: &Modem, mut failure: Failure) -> Failure {
+    if failure.cause == Cause::Failed
+        && let Ok(report) = modem.ril().call(data::last_cause()).await
+    {
+        failure.reason += &format!("; its last error report is {report}");
+    }
+    failure
 }
 
 /// The inner error is the network's answer.

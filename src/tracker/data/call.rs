@@ -99,7 +99,10 @@ impl Call {
                 drop(hold);
             };
             tokio::join!(record.restore_link(), record.withdraw_dns(&modem), hang_up);
-            Record::forget(&modem, self.link).await;
+            // A removed modem may be back at once, and then its context is still to be closed.
+            if !modem.is_removed() {
+                Record::forget(&modem, self.link).await;
+            }
         }
         self.data.ended(self.id, failure);
     }
@@ -242,7 +245,14 @@ impl Call {
             );
         }
         let port = data::dial_ppp(&ppp_port(modem), modem.profile(), context.cid).await;
-        self.port = Some(port.map_err(|error| Failure::of_dialling(error, &self.dial))?);
+        match port {
+            Ok(port) => self.port = Some(port),
+            Err(error) => {
+                return Err(
+                    bearer::explained(modem, Failure::of_dialling(error, &self.dial)).await,
+                );
+            }
+        }
         Ok(context.cid)
     }
 

@@ -257,9 +257,8 @@ impl Data {
 
     /// A call has ended and been cleaned up.
     fn ended(&self, id: u32, failure: Option<Failure>) {
-        let is_removed = futures_util::FutureExt::now_or_never(self.modem().removed()).is_some();
         self.change(|state| {
-            if is_removed {
+            if self.modem().is_removed() {
                 // Nothing follows the modem any more, and its last status stops further calls.
                 state.learn(&self.modem().status());
             }

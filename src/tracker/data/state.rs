@@ -212,3 +212,59 @@ impl State {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::ril::data::Dial;
+    use crate::tracker::data::plan::LinkState;
+
+    const WAIT: Duration = Duration::from_secs(60);
+
+    fn asked_for_external_call(obstacle: Option<Obstacle>, now: Instant) -> State {
+        let plan = Plan {
+            connections: Vec::new(),
+            links: vec![LinkState::Clean],
+            retry_step: Duration::from_secs(1),
+        };
+        let external = External {
+            dial: Dial::default(),
+            allow_roaming: false,
+        };
+        State {
+            obstacle,
+            external: Some((external, now + WAIT)),
+            ..State::new(plan, 1)
+        }
+    }
+
+    #[test]
+    fn an_external_call_is_never_made_twice() {
+        let now = Instant::now();
+        let mut state = asked_for_external_call(None, now);
+        assert_eq!(state.next(now), [Step::Start(0)]);
+        state.obstacle = Some(Obstacle::ModemNotReady);
+        assert_eq!(state.next(now), [Step::Stop(0)]);
+        state.plan.ended(0, None, now);
+        state.obstacle = None;
+        assert_eq!(
+            (state.next(now), state.status(now).connections),
+            (vec![], vec![])
+        );
+    }
+
+    #[test]
+    fn an_external_call_waits_for_coverage_but_not_for_ever() {
+        let now = Instant::now();
+        let mut state = asked_for_external_call(Some(Obstacle::NoCoverage), now);
+        assert_eq!(
+            (state.next(now), state.next_wake(now)),
+            (vec![], Some(now + WAIT))
+        );
+        state.next(now + WAIT);
+        assert!(state.status(now).external().is_none());
+        assert_eq!(state.external_end.message, Obstacle::NoCoverage.explain());
+    }
+}
