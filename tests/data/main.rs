@@ -1,0 +1,11 @@
+//! Mobile data, with real packets to a far end. Each test runs in namespaces of its own.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod apns;
+mod leases;
+mod links;
+mod ppp;
+mod staying_up;
+mod world;
