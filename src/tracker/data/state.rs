@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind};
 use crate::net::Routing;
 use crate::ril::registration::Registration;
 use crate::ril::sim::SimState;
-use crate::tracker::{ModemStatus, RadioState};
+use crate::tracker::{ModemStatus, Permission, RadioState};
 
 pub(super) struct Sim {
     /// Where its APNs are stored.
@@ -82,7 +82,13 @@ impl State {
 
     pub fn learn(&mut self, status: &ModemStatus) {
         self.roaming = status.service.registration == Registration::Roaming;
-        self.obstacle = if !status.desired_power {
+        // Data does not use a radio that is on only for an emergency call, and gives the call the
+        // port if PPP has it. Either lasts until the call ends.
+        let yields = status.emergency
+            && (status.permission != Permission::Allowed
+                || status.stale
+                || self.obstacle == Some(Obstacle::RadioOff));
+        self.obstacle = if !status.desired_power || yields {
             Some(Obstacle::RadioOff)
         } else if status.radio != RadioState::On || !(status.settled || status.stale) {
             Some(Obstacle::ModemNotReady)
