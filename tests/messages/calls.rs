@@ -156,6 +156,8 @@ fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
     let (rig, sim, _radiod) = start(&[], "[calls]\nemergency_numbers = [\"17\"]");
     sim.tell("on AT+CRSM=178,28599,1, reply '+CRSM: 144,0,\"01F0FF00\"' OK");
     rig.set_airplane_mode(true);
+    rig.call(MODEM, "Data", "SetEnabled", &["b", "true"])
+        .unwrap();
     // The standard's, the settings' and the SIM's.
     for number in ["911", "17", "100"] {
         rig.wait_for(MODEM, "Modem", "RadioState", "off");
@@ -187,6 +189,7 @@ fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
         sim.wait_for("/cfun", 4);
         rig.wait_for("", "AirplaneMode", "State", "on");
     }
+    assert_eq!(sim.count("AT+CGDCONT"), 0, "data used the radio");
 }
 
 #[test]

@@ -20,8 +20,7 @@ def encode(message: dict[str, Any]) -> list[str]:
         part["Number"] = message["number"]
         part["SMSC"] = {"Location": 0, "Number": "+12025550199"}
         part["Type"] = "Deliver"
-        # Gammu takes only naive times.
-        part["DateTime"] = datetime.datetime(2025, 3, 14, 9, 26, 53)  # noqa: DTZ001
+        part["DateTime"] = datetime.datetime(2025, 3, 14, 9, 26, 53)
         pdus.append(gammu.EncodePDU(part, "Deliver").hex().upper())
     return pdus
 
