@@ -1,0 +1,292 @@
+//! The requests of clients, and what a client may believe after the answers.
+
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::daemon::Daemon;
+use super::trace::Promise;
+use super::world::World;
+use crate::airplane::{self, Radio};
+use crate::error::Result;
+use crate::ril::setup::{self, CommandLine};
+use crate::ril::sim::SimState;
+use crate::ril::{Command, ModemError, Reply, RilError};
+use crate::tracker::Modem;
+use crate::tracker::messaging::{Content, SendOptions};
+
+/// Longer than the queue takes when a few of the slowest commands in it go unanswered.
+pub const LONGEST_REQUEST: Duration = Duration::from_secs(15 * 60);
+const PIN: &str = "1234";
+const PUK: &str = "12345678";
+/// Above every code of the standard, so that each question can have one of its own.
+const FIRST_ERROR_CODE: u16 = 9000;
+const PART_LENGTH: usize = 150;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Request {
+    Airplane(bool),
+    Cellular(bool),
+    Power(bool),
+    Data(bool),
+    Reset,
+    Scan,
+    Register(&'static str),
+    Unlock {
+        right: bool,
+    },
+    PinEnabled(bool),
+    Command(&'static str),
+    /// A command with an answer that no other command has.
+    Question {
+        refused: bool,
+        raw: bool,
+    },
+    Send {
+        parts: usize,
+        report: bool,
+    },
+    Ussd(&'static str),
+    Dial(&'static str),
+    Answer,
+    HangUp,
+}
+
+/// A wish is certain from its acknowledgement until another value is asked for.
+pub struct Wish {
+    pub certain: Option<bool>,
+    last_asked: u16,
+}
+
+pub struct Outgoing {
+    pub number: String,
+    pub parts: usize,
+    /// Once the daemon has acknowledged it.
+    pub id: Option<u64>,
+}
+
+pub struct Beliefs {
+    pub airplane: Wish,
+    pub cellular: Wish,
+    pub power: Wish,
+    pub incoming: Vec<String>,
+    pub outgoing: Vec<Outgoing>,
+    pub requests_under_way: u32,
+    pub resets_under_way: u32,
+    /// The modem on which an emergency number was dialled in this life of the daemon.
+    emergency: Option<Modem>,
+    serial: u16,
+}
+
+impl Default for Beliefs {
+    fn default() -> Self {
+        let wish = |value| Wish {
+            certain: Some(value),
+            last_asked: 0,
+        };
+        Self {
+            airplane: wish(false),
+            cellular: wish(true),
+            power: wish(true),
+            incoming: Vec::new(),
+            outgoing: Vec::new(),
+            requests_under_way: 0,
+            resets_under_way: 0,
+            emergency: None,
+            serial: 0,
+        }
+    }
+}
+
+fn text_of(serial: u16, parts: usize) -> String {
+    format!("Text{serial}")
+        .chars()
+        .chain(['.'; PART_LENGTH].repeat(parts))
+        .take(parts * PART_LENGTH)
+        .collect()
+}
+
+impl Beliefs {
+    pub fn forbid_the_radio(&self) -> bool {
+        let in_emergency = |modem: &Modem| modem.status_of(|status| status.emergency);
+        self.airplane.certain == Some(true) && !self.emergency.as_ref().is_some_and(in_emergency)
+    }
+
+    /// `None` where a lost answer leaves it open.
+    pub fn radio_wanted(&self) -> Option<bool> {
+        let allowed = self.airplane.certain.map(|on| !on);
+        let votes = [allowed, self.cellular.certain, self.power.certain];
+        if votes.contains(&Some(false)) {
+            Some(false)
+        } else {
+            (!votes.contains(&None)).then_some(true)
+        }
+    }
+
+    pub fn daemon_dies(&mut self) {
+        (
+            self.requests_under_way,
+            self.resets_under_way,
+            self.emergency,
+        ) = (0, 0, None);
+    }
+
+    fn next_serial(&mut self) -> u16 {
+        self.serial += 1;
+        self.serial
+    }
+
+    fn wish(&mut self, request: Request) -> Option<(&mut Wish, bool)> {
+        match request {
+            Request::Airplane(on) => Some((&mut self.airplane, on)),
+            Request::Cellular(on) => Some((&mut self.cellular, on)),
+            Request::Power(on) => Some((&mut self.power, on)),
+            _ => None,
+        }
+    }
+
+    fn before(&mut self, request: Request, serial: u16) {
+        self.requests_under_way += 1;
+        self.resets_under_way += u32::from(request.resets());
+        if let Some((wish, value)) = self.wish(request) {
+            wish.certain.take_if(|certain| *certain != value);
+            wish.last_asked = serial;
+        }
+    }
+
+    fn after(&mut self, request: Request, serial: u16, succeeded: bool) {
+        self.requests_under_way -= 1;
+        self.resets_under_way -= u32::from(request.resets());
+        if let Some((wish, value)) = self.wish(request)
+            && succeeded
+            && wish.last_asked == serial
+        {
+            wish.certain = Some(value);
+        }
+    }
+}
+
+impl Request {
+    fn resets(self) -> bool {
+        matches!(self, Self::Reset | Self::Command("AT+CFUN=1,1"))
+    }
+}
+
+impl World {
+    pub fn receive_message(&mut self, parts: usize) {
+        let text = text_of(self.beliefs.next_serial(), parts);
+        self.control(&format!("sms +12025550147 {text}"));
+        self.beliefs.incoming.push(text);
+    }
+}
+
+impl Daemon {
+    /// Counts as under way from the call, not from the first poll.
+    pub fn ask(&self, request: Request) -> impl Future<Output = ()> + use<> {
+        let mut world = self.world.lock();
+        let serial = world.beliefs.next_serial();
+        world.beliefs.before(request, serial);
+        world.note(format!("request {serial}: {request:?}"));
+        let daemon = self.clone();
+        async move {
+            let result = timeout(LONGEST_REQUEST, daemon.carry_out(request, serial)).await;
+            let mut world = daemon.world.lock();
+            world
+                .beliefs
+                .after(request, serial, matches!(result, Ok(Ok(()))));
+            match result {
+                Ok(Ok(())) => world.note(format!("request {serial} succeeds")),
+                Ok(Err(error)) => world.note(format!("request {serial} fails: {error}")),
+                Err(_) => world.broken(Promise::RequestsEnd, &format!("{request:?} does not")),
+            }
+        }
+    }
+
+    async fn carry_out(&self, request: Request, serial: u16) -> Result<()> {
+        let (modem, voice) = (&self.device.modem, &self.device.voice);
+        match request {
+            Request::Airplane(on) => self.airplane.request(airplane::Request::Airplane(on)).await,
+            Request::Cellular(on) => {
+                let request = airplane::Request::Switch(Radio::Cellular, on);
+                self.airplane.request(request).await
+            }
+            Request::Power(on) => modem.set_power(on).await,
+            Request::Data(on) => self.device.data.set_enabled(on).await,
+            Request::Reset => modem.reset().await,
+            Request::Scan => modem.scan().await.map(drop),
+            Request::Register(code) => modem.register(code).await,
+            Request::Unlock { .. } if modem.status().sim.state == SimState::Puk => {
+                modem.enter_puk(PUK, PIN).await
+            }
+            Request::Unlock { right } => modem.enter_pin(if right { PIN } else { "0000" }).await,
+            Request::PinEnabled(enabled) => modem.set_pin_enabled(enabled, PIN).await,
+            Request::Command(line) => modem.command(line, 0).await.map(drop),
+            Request::Question { refused, raw } => self.question(serial, refused, raw).await,
+            Request::Send { parts, report } => self.send(serial, parts, report).await,
+            Request::Ussd(text) => self.device.ussd.send(text).await.map(drop),
+            Request::Dial(number) => {
+                if number == "112" {
+                    self.world.lock().beliefs.emergency = Some(modem.clone());
+                }
+                voice.dial(number).await.map(drop)
+            }
+            Request::Answer => voice.answer(self.last_call()).await,
+            Request::HangUp => voice.hang_up(self.last_call()).await,
+        }
+    }
+
+    fn last_call(&self) -> u32 {
+        self.device.voice.calls().last().map_or(0, |call| call.id)
+    }
+
+    async fn question(&self, serial: u16, refused: bool, raw: bool) -> Result<()> {
+        let (line, answer) = (format!("AT+ASK{serial}?"), format!("+ASK{serial}: 1"));
+        let code = FIRST_ERROR_CODE + serial;
+        let reply = match refused {
+            true => format!("'+CME ERROR: {code}'"),
+            false => format!("'{answer}' OK"),
+        };
+        self.world
+            .lock()
+            .control(&format!("on {line} times 1 reply {reply}"));
+        let request = match raw {
+            true => setup::raw(&CommandLine::try_from(line.clone()).unwrap(), 10),
+            false => Command::new(&line, Reply::None).parse(|_| Ok(Vec::new())),
+        };
+        let result = self.device.modem.ril().call(request).await;
+        let fits = match &result {
+            Ok(lines) => {
+                let answers = lines.iter().filter(|line| line.starts_with("+ASK"));
+                !refused && answers.eq(raw.then_some(&answer))
+            }
+            Err(RilError::Modem(error)) => refused && *error == ModemError::Equipment(code),
+            Err(_) => true,
+        };
+        if !fits {
+            let how = format!("{line} got {result:?}, not {reply}");
+            self.world.lock().broken(Promise::RepliesMatch, &how);
+        }
+        Ok(result.map(drop)?)
+    }
+
+    async fn send(&self, serial: u16, parts: usize, report: bool) -> Result<()> {
+        let number = format!("+9990000{serial:05}");
+        let position = {
+            let outgoing = &mut self.world.lock().beliefs.outgoing;
+            outgoing.push(Outgoing {
+                number: number.clone(),
+                parts,
+                id: None,
+            });
+            outgoing.len() - 1
+        };
+        let options = SendOptions {
+            delivery_report: report,
+            ..SendOptions::default()
+        };
+        let text = Content::Text(text_of(serial, parts));
+        let id = self.device.messaging.send(&number, text, options).await?;
+        self.world.lock().beliefs.outgoing[position].id = Some(id);
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! The daemon, less its D-Bus service, against a faulty modem on a paused clock.
+//!
+//! A seed becomes a [`script`] of faults, requests and crashes. [`run`] plays it in a [`world`],
+//! while [`wire`] and [`client`] watch for broken promises and [`checks`] looks at what is left.
+
+mod checks;
+mod client;
+mod daemon;
+#[allow(dead_code)]
+#[path = "../bin/radiod-sim/modem/mod.rs"]
+mod modem;
+mod run;
+mod script;
+pub mod seams;
+mod trace;
+mod wire;
+mod world;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use crate::notify::lock;
+
+const DEFAULT_SEEDS: u64 = 300;
+const MAX_FAILURES: usize = 10;
+/// In real time. Only a task that spins without yielding takes this long.
+const STALL_TIME: Duration = Duration::from_secs(300);
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| {
+        text.parse()
+            .unwrap_or_else(|_| panic!("{name} is not a number"))
+    })
+}
+
+/// The seeds that are yet to start, and those that are running.
+struct Work {
+    waiting: Range<u64>,
+    running: BTreeSet<u64>,
+}
+
+fn work_through(work: &Mutex<Work>, results: &mpsc::Sender<(u64, trace::Trace)>) {
+    let next = || {
+        let mut work = lock(work);
+        let seed = work.waiting.next()?;
+        work.running.insert(seed);
+        Some(seed)
+    };
+    while let Some(seed) = next() {
+        let trace = run::play(seed);
+        lock(work).running.remove(&seed);
+        if results.send((seed, trace)).is_err() {
+            return;
+        }
+    }
+}
+
+#[test]
+fn every_seed_keeps_the_promises() {
+    let first = setting("SIMULATION_FIRST", 0);
+    let count = setting("SIMULATION_SEEDS", DEFAULT_SEEDS);
+    let work = Arc::new(Mutex::new(Work {
+        waiting: first..first + count,
+        running: BTreeSet::new(),
+    }));
+    let (sender, results) = mpsc::channel();
+    for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+        let (work, sender) = (work.clone(), sender.clone());
+        std::thread::spawn(move || work_through(&work, &sender));
+    }
+    drop(sender);
+
+    let mut failures = Vec::new();
+    for _ in 0..count {
+        let Ok((seed, trace)) = results.recv_timeout(STALL_TIME) else {
+            panic!("these seeds never ended: {:?}", lock(&work).running);
+        };
+        if let Some(breach) = trace.breach() {
+            if failures.is_empty() {
+                println!("{}", trace.ending());
+            }
+            let file = std::env::temp_dir().join(format!("radiod-simulation-{seed}.log"));
+            std::fs::write(&file, trace.to_string()).unwrap();
+            failures.push(format!("seed {seed}: {breach} (see {})", file.display()));
+            if failures.len() == MAX_FAILURES {
+                break;
+            }
+        }
+    }
+    assert!(
+        failures.is_empty(),
+        "{}\nRepeat one with SIMULATION_FIRST=<seed> SIMULATION_SEEDS=1.",
+        failures.join("\n")
+    );
+}
+
+/// This fails on a `select!` without `biased;`, or on anything else that leaves order to chance.
+#[test]
+fn a_seed_always_plays_out_alike() {
+    for seed in 0..10 {
+        let [first, second] = [(); 2].map(|()| run::play(seed).to_string());
+        let difference = first.lines().zip(second.lines()).find(|(a, b)| a != b);
+        assert_eq!(difference, None, "seed {seed}");
+    }
+}

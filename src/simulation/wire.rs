@@ -1,0 +1,83 @@
+//! The promises that can be checked on the bytes alone, as the daemon writes them.
+
+use std::time::Duration;
+
+use super::trace::Promise;
+use super::world::World;
+use crate::notify::Publisher;
+
+const SHORTEST_RESET_GAP: Duration = Duration::from_secs(10 * 60);
+/// More writes than this in one run mean a loop that needs no time to pass.
+const MAX_WRITES: u64 = 50_000;
+/// The queries by which the channel gets back in step, which may overlap other answers.
+const MARKERS: [&str; 3] = ["AT+CMEE?\r", "AT+CSCS?\r", "AT+CMGF?\r"];
+const LEVELS_THAT_ARE_OFF: [&str; 4] = ["0", "4", "5", "7"];
+
+#[derive(Default)]
+pub struct Watch {
+    pub writes: Publisher<u64>,
+    /// The last thing written was a command, and the modem has ended its answer since.
+    clean: bool,
+    commanded: bool,
+    last_reset: Option<Duration>,
+}
+
+fn has_final_code(bytes: &[u8]) -> bool {
+    let mut lines = bytes.split(|&byte| byte == b'\n');
+    lines.any(|line| line == b"OK\r" || line == b"ERROR\r" || line.get(4..10) == Some(b" ERROR"))
+}
+
+impl Watch {
+    pub fn daemon_starts(&mut self) {
+        self.last_reset = None;
+    }
+
+    pub fn port_opens(&mut self) {
+        (self.clean, self.commanded) = (false, false);
+    }
+
+    pub fn modem_sent(&mut self, bytes: &[u8]) {
+        self.clean |= self.commanded && has_final_code(bytes);
+    }
+}
+
+impl World {
+    pub(super) fn inspect(&mut self, bytes: &[u8]) {
+        self.watch.writes.update(|writes| *writes += 1);
+        if self.watch.writes.get() > MAX_WRITES {
+            self.broken(Promise::NoBusyLoop, "the commands never end");
+        }
+        let text = String::from_utf8_lossy(bytes);
+        if let Some((_, level)) = text.split_once("+CFUN=") {
+            self.inspect_power(level.trim_end());
+        }
+        let is_command = text.starts_with("AT") && !MARKERS.contains(&&*text);
+        if is_command && self.owes_an_answer() {
+            let how = format!("{} was sent ahead of an earlier answer", text.trim_end());
+            self.broken(Promise::RepliesMatch, &how);
+        }
+        (self.watch.clean, self.watch.commanded) = (false, is_command);
+    }
+
+    fn owes_an_answer(&mut self) -> bool {
+        // Asking the modem is slow, so it is left out where one answer followed one command.
+        has_final_code(self.line.unread.make_contiguous())
+            || (!self.watch.clean && self.modem.state()["ports"][0] == "busy")
+    }
+
+    fn inspect_power(&mut self, level: &str) {
+        if !LEVELS_THAT_ARE_OFF.contains(&level) && self.beliefs.forbid_the_radio() {
+            let how = format!("+CFUN={level} was sent in airplane mode");
+            self.broken(Promise::RadioStaysOff, &how);
+        }
+        if matches!(level, "1,1" | "6") && self.beliefs.resets_under_way == 0 {
+            let now = self.now();
+            let last = self.watch.last_reset.replace(now);
+            if let Some(gap) = last.map(|last| now - last)
+                && gap < SHORTEST_RESET_GAP
+            {
+                self.broken(Promise::NoResetLoop, &format!("two resets within {gap:?}"));
+            }
+        }
+    }
+}
