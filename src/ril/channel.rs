@@ -58,6 +58,8 @@ struct InFlight {
     deadline: Instant,
     yield_at: Option<Instant>,
     awaits_prompt: bool,
+    /// `NO CARRIER` or its kin: the result, unless it turns out to have been about another call.
+    call_ended: Option<RilError>,
 }
 
 pub struct Channel {
@@ -255,6 +257,11 @@ impl Channel {
             {
                 match flight.exchange.offer(&flight.ticket.command, &line) {
                     Verdict::Foreign => {}
+                    Verdict::Final(Err(RilError::Modem(error))) if error.ends_a_call() => {
+                        flight.call_ended = Some(RilError::Modem(error));
+                        flight.deadline = flight.deadline.min(now + LOOSE_END_WAIT);
+                        return Ok(None);
+                    }
                     Verdict::Final(result) => return Ok(Some(self.complete(result, now))),
                     Verdict::Taken => {
                         if flight.ticket.command.may_lack_final_code {
@@ -334,7 +341,8 @@ impl Channel {
                         .exchange
                         .take_response()
                         .filter(|_| flight.ticket.command.may_lack_final_code);
-                    partial.ok_or(RilError::Timeout(flight.allowed))
+                    let ended = flight.call_ended.take();
+                    partial.ok_or(ended.unwrap_or(RilError::Timeout(flight.allowed)))
                 } else if flight.yield_at.is_some_and(|at| at <= now) {
                     Err(RilError::Aborted)
                 } else {
@@ -370,6 +378,7 @@ impl Channel {
             deadline: now + allowed,
             yield_at: None,
             awaits_prompt,
+            call_ended: None,
         };
         self.phase = Phase::InFlight(Box::new(flight));
     }

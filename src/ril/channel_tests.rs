@@ -41,14 +41,16 @@ impl Bench {
 
     async fn in_step() -> Self {
         let mut bench = Self::opened();
-        bench.resync("+CMEE").await;
+        bench.resync(["+CMEE", "+CSCS"]).await;
         bench
     }
 
-    async fn resync(&mut self, marker: &str) {
+    async fn resync(&mut self, markers: [&str; 2]) {
         self.answer(PROBE, "OK").await;
-        self.answer(&format!("AT{marker}?\r"), &format!("{marker}: 0|OK"))
-            .await;
+        for marker in markers {
+            self.answer(&format!("AT{marker}?\r"), &format!("{marker}: 0|OK"))
+                .await;
+        }
     }
 
     async fn expect(&mut self, wanted: &str) {
@@ -123,6 +125,7 @@ async fn a_late_reply_is_discarded_however_it_interleaves() {
     bench.expect(PROBE).await;
     bench.answer(&format!("\r{PROBE}"), "examplecorp|OK").await;
     bench.answer("AT+CMEE?\r", "OK|ERROR|+CMEE: 1|OK").await;
+    bench.answer("AT+CSCS?\r", "+CSCS: 0|OK").await;
     bench.answer("AT+CGMM\r", "EC25|OK").await;
     assert_eq!(next.await.unwrap().unwrap(), "EC25");
 }
@@ -132,7 +135,37 @@ async fn the_marker_is_never_the_command_that_timed_out() {
     let mut bench = Bench::in_step().await;
     let _late = bench.call(setup::error_codes_enabled());
     bench.expect("AT+CMEE?\r").await;
-    bench.resync("+CSCS").await;
+    bench.resync(["+CSCS", "+CMGF"]).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_marker_from_an_earlier_opening_is_not_taken_for_this_one() {
+    let mut bench = Bench::opened();
+    bench.answer(PROBE, "OK").await;
+    bench.answer("AT+CMEE?\r", "+CMEE: 1|OK").await;
+    bench
+        .answer("AT+CSCS?\r", "OK|+CMEE: 1|OK|+CSCS: 0|OK")
+        .await;
+    bench.answer("AT+CMGF?\r", "+CMGF: 0|OK").await;
+    let model = bench.call(identity::model());
+    bench.answer("AT+CGMM\r", "EC25|OK").await;
+    assert_eq!(model.await.unwrap().unwrap(), "EC25");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_end_of_another_call_does_not_end_a_dial() {
+    let mut bench = Bench::in_step().await;
+    let dial = || Command::new("ATD112;", Reply::Call).done();
+    let made = bench.call(dial());
+    bench.answer("ATD112;\r", "NO CARRIER|OK").await;
+    assert_eq!(made.await.unwrap(), Ok(()));
+    let refused = bench.call(dial());
+    bench.answer("ATD112;\r", "BUSY").await;
+    assert_eq!(
+        refused.await.unwrap(),
+        Err(RilError::Modem(ModemError::Busy))
+    );
+    bench.expect(PROBE).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -185,7 +218,7 @@ async fn radio_off_aborts_a_scan_and_goes_ahead_of_the_queue() {
     );
     bench.expect("AT+COPS=?\r").await;
     let (_off, start) = (bench.call(power::turn_off(4)), Instant::now());
-    bench.resync("+CMEE").await;
+    bench.resync(["+CMEE", "+CSCS"]).await;
     bench.answer("AT+CFUN=4\r", "OK").await;
     assert!(start.elapsed() < Duration::from_secs(1));
     assert_eq!(scan.await.unwrap(), Err(RilError::Aborted));

@@ -1,7 +1,8 @@
 //! Gets in step with a modem whose state is unknown: just opened, late, or cut short.
 //!
-//! First a probe is repeated until anything answers. Then a marker is sent once, and all is
-//! discarded up to the marker's own reply. A modem answers in order, so nothing stale is left.
+//! First a probe is repeated until anything answers. Then a marker is sent, and all is discarded
+//! up to its reply. That may be the reply to a marker from an earlier attempt, so further markers
+//! follow until one is answered with nothing ahead of it. Then nothing stale is left.
 
 use std::time::Duration;
 
@@ -46,6 +47,8 @@ pub struct Resync {
     stage: Stage,
     probes: u32,
     refused_markers: usize,
+    /// No final code has come since a marker's reply, but for the refusal of the next marker.
+    caught_up: bool,
     marker: usize,
     /// The name of the command whose reply may still be on its way.
     stale_name: String,
@@ -61,6 +64,7 @@ impl Resync {
             stage: Stage::Start,
             probes: 0,
             refused_markers: 0,
+            caught_up: false,
             marker: MARKERS.len() - 1,
             stale_name: stale_name.to_owned(),
             wake_at: now,
@@ -77,7 +81,7 @@ impl Resync {
         if let Stage::Marking { refused: true, .. } = self.stage {
             self.refused_markers += 1;
             // A modem that knows no marker has at least fallen quiet after each.
-            return if self.refused_markers < MARKERS.len() {
+            return if self.refused_markers < MARKERS.len() && !self.caught_up {
                 self.send_marker(now)
             } else {
                 Action::InStep
@@ -86,6 +90,7 @@ impl Resync {
         if now >= self.give_up_at {
             return Action::GiveUp;
         }
+        self.caught_up = false;
         let (stage, wait, action) = match self.stage {
             Stage::Start => (
                 Stage::Probing,
@@ -115,8 +120,18 @@ impl Resync {
         let marker = MARKERS[self.marker];
         match &mut self.stage {
             Stage::Probing if is_final => Some(self.send_marker(now)),
-            Stage::Marking { answered: true, .. } if is_final => Some(Action::InStep),
+            Stage::Marking { answered: true, .. } if is_final && self.caught_up => {
+                Some(Action::InStep)
+            }
+            Stage::Marking { .. } if is_final && now >= self.give_up_at + PATIENCE => {
+                Some(Action::GiveUp)
+            }
+            Stage::Marking { answered: true, .. } if is_final => {
+                self.caught_up = true;
+                Some(self.send_marker(now))
+            }
             Stage::Marking { refused, .. } if is_final => {
+                self.caught_up &= failed && !*refused;
                 *refused = failed;
                 self.wake_at = now
                     + if failed {
@@ -124,9 +139,7 @@ impl Resync {
                     } else {
                         MARKER_WAIT
                     };
-                (now < self.give_up_at + PATIENCE)
-                    .then_some(Action::Wait)
-                    .or(Some(Action::GiveUp))
+                Some(Action::Wait)
             }
             Stage::Marking { answered, .. } if fields::body(line, marker).is_some() => {
                 *answered = true;
