@@ -18,6 +18,8 @@ pub enum Chore {
     ReadRegistration(Domain),
     EnableRegistration(Domain),
     ReadSignal,
+    /// One command, to see whether a report of the signal was lost.
+    CheckSignal,
     SelectCharset,
     ReadOperator,
     Identify,
@@ -35,7 +37,7 @@ pub enum Chore {
 
 impl Chore {
     /// Most urgent first. What status needs comes before all the rest.
-    pub const ALL: [Self; 26] = [
+    pub const ALL: [Self; 27] = [
         Self::Health,
         Self::EnableErrorCodes,
         Self::ReadPower,
@@ -50,6 +52,7 @@ impl Chore {
         Self::EnableRegistration(Domain::Packet),
         Self::EnableRegistration(Domain::Nr),
         Self::ReadSignal,
+        Self::CheckSignal,
         Self::SelectCharset,
         Self::ReadOperator,
         Self::Identify,

@@ -7,6 +7,7 @@ use tokio::time::Instant;
 use super::SimStatus;
 use super::agenda::{Chore, back_off};
 use super::plan::Step;
+use super::service_state::disagree;
 use super::state::{Link, State};
 use super::steps::{Finding, Outcome, is_unsupported};
 use crate::ril::operator::Operator;
@@ -24,6 +25,11 @@ const TRIES: u32 = 2;
 const REPORT_BURST: Duration = Duration::from_millis(5);
 /// Time for the other domains to report a change by themselves.
 const REPORT_SPREAD: Duration = Duration::from_secs(1);
+/// In tenths of a dB. Less than this may be rounding, or too little for the modem to report.
+const SIGNAL_DRIFT: u16 = 40;
+/// One command each, taken in turn by the health checks of a registered modem.
+const SPOT_CHECKS: [Chore; 3] = [Chore::ReadPower, Chore::CheckSignal, Chore::ReadIccid];
+const LONGEST_SLOW_RETRY: Duration = Duration::from_secs(6 * 3600);
 const FIRST_SIM_POLL: Duration = Duration::from_millis(250);
 const STARTING_SIM_POLL: Duration = Duration::from_secs(2);
 /// After this many polls a card is not about to start, and is polled ever more slowly.
@@ -120,8 +126,8 @@ impl State {
         let earlier = self.facts.domains.record(report);
         let after = self.facts.domains.registration();
         self.agenda.cancel(Chore::ReadRegistration(report.domain));
-        if earlier.is_some_and(|earlier| earlier.registration != report.registration) {
-            for domain in self.facts.domains.disagreeing(report.registration) {
+        if earlier.is_some_and(|earlier| disagree(&earlier, &report)) {
+            for domain in self.facts.domains.disagreeing(&report) {
                 self.agenda
                     .schedule(Chore::ReadRegistration(domain), now + REPORT_SPREAD);
             }
@@ -219,6 +225,13 @@ impl State {
                 signal,
                 lacks_extended,
             } => (self.facts.signal, self.facts.lacks_extended_signal) = (signal, lacks_extended),
+            Finding::Rssi(None) => {}
+            Finding::Rssi(Some(rssi)) => {
+                let published = self.facts.signal.rssi;
+                if published.is_none_or(|published| published.abs_diff(rssi) > SIGNAL_DRIFT) {
+                    self.agenda.schedule(Chore::ReadSignal, now);
+                }
+            }
             Finding::Charset(charset) => self.facts.charset = charset,
             // A change of registration meanwhile has scheduled another reading.
             Finding::Operator(_) if self.agenda.is_scheduled(Chore::ReadOperator) => {}
@@ -314,8 +327,20 @@ impl State {
             Chore::ReadSignal => self.facts.signal = Signal::default(),
             _ => {}
         }
+        let blames_sim = matches!(
+            error.refusal(),
+            Some(Refusal::NoSim | Refusal::NeedsPin | Refusal::NeedsPuk | Refusal::SimFailure)
+        ) && self.facts.sim.state == SimState::Ready;
+        if blames_sim {
+            self.agenda.hint(Chore::ReadSim, now);
+        }
         if worth_retrying {
             self.agenda.schedule(chore, retry_at);
+        } else if blames_sim || !is_unsupported(error) || chore == Chore::ReadSubscriber {
+            // Nothing says that the modem lacks it, so it is never given up.
+            let first = self.polling.health_seconds.0;
+            let pause = back_off(first, failures - 1, LONGEST_SLOW_RETRY);
+            self.agenda.schedule(chore, now + pause);
         }
     }
 
@@ -323,16 +348,33 @@ impl State {
     fn on_health_check(&mut self, now: Instant) {
         self.agenda
             .schedule(Chore::Health, now + self.polling.health_seconds.0);
+        let spot_check = self.next_spot_check();
         self.agenda
-            .schedule_all([Chore::ReadPower, Chore::CheckSettings], now);
+            .schedule_all([spot_check, Chore::CheckSettings], now);
         if !self.is_registered() {
             self.agenda
-                .schedule_all([Chore::ReadSim, Chore::ReadIccid], now);
+                .schedule_all([Chore::ReadSim, Chore::ReadIccid, Chore::ReadSignal], now);
             self.read_registrations(now);
         } else if self.facts.domains.operator.code.is_none()
             && self.facts.domains.operator.name.is_empty()
         {
             self.agenda.schedule(Chore::ReadOperator, now);
+        }
+    }
+
+    /// A domain that is read as registered shows the radio on, which frees a command for the rest.
+    fn next_spot_check(&mut self) -> Chore {
+        let facts = &mut self.facts;
+        let chore = SPOT_CHECKS[facts.spot_checks];
+        facts.spot_checks = (facts.spot_checks + 1) % SPOT_CHECKS.len();
+        let useful = match chore {
+            Chore::CheckSignal => facts.pushes_signal,
+            _ => !facts.sim.iccid.is_empty(),
+        };
+        if useful && facts.domains.witness().is_some() && self.is_registered() {
+            chore
+        } else {
+            Chore::ReadPower
         }
     }
 

@@ -92,7 +92,7 @@ fn is_possible(state: &State, chore: Chore, now: Instant) -> bool {
                 && !(state.is_registered()
                     && state.agenda.is_due(Chore::EnableRegistration(domain), now))
         }
-        Chore::ReadSignal => radio_on,
+        Chore::ReadSignal | Chore::CheckSignal => radio_on,
         Chore::ReadOperator => radio_on && state.is_registered(),
         Chore::ReadIccid | Chore::ReadRetries | Chore::ReadPinEnabled => sim.is_readable(),
         Chore::ReadSubscriber => sim == SimState::Ready,

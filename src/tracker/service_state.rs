@@ -27,6 +27,12 @@ pub struct Domains {
     pub operator: Operator,
 }
 
+/// A report that names no technology agrees with any.
+pub fn disagree(one: &RegistrationReport, other: &RegistrationReport) -> bool {
+    let both_named = one.technology != Technology::None && other.technology != Technology::None;
+    one.registration != other.registration || (both_named && one.technology != other.technology)
+}
+
 impl Domains {
     fn reports(&self) -> impl Iterator<Item = RegistrationReport> + Clone {
         self.facts.iter().filter_map(|facts| facts.latest)
@@ -74,10 +80,10 @@ impl Domains {
         }
     }
 
-    /// The domains that the modem has, and that say something other than `registration`.
-    pub fn disagreeing(&self, registration: Registration) -> Vec<Domain> {
+    /// The domains that the modem has, and that say something other than `news`.
+    pub fn disagreeing(&self, news: &RegistrationReport) -> Vec<Domain> {
         self.reports()
-            .filter(|report| report.registration != registration)
+            .filter(|report| disagree(report, news))
             .map(|report| report.domain)
             .collect()
     }

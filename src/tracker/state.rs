@@ -44,6 +44,7 @@ pub struct Facts {
     pub pushes_signal: bool,
     pub lacks_extended_signal: bool,
     pub signal_indicator: Option<u8>,
+    pub spot_checks: usize,
     pub selection_error: Option<String>,
     pub pin_error: Option<String>,
 }
@@ -111,7 +112,12 @@ impl State {
     /// Schedules the whole set-up. Boot, replug and reset all come through here.
     pub fn set_up(&mut self, now: Instant) {
         self.agenda = Agenda::default();
-        let later = [Chore::Health, Chore::CheckSettings, Chore::EnterStoredPin];
+        let later = [
+            Chore::Health,
+            Chore::CheckSettings,
+            Chore::CheckSignal,
+            Chore::EnterStoredPin,
+        ];
         self.agenda.schedule_all(
             Chore::ALL
                 .into_iter()

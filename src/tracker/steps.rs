@@ -24,6 +24,7 @@ pub enum Finding {
         signal: Signal,
         lacks_extended: bool,
     },
+    Rssi(Option<i16>),
     Charset(Charset),
     Operator(Operator),
     Model {
@@ -113,6 +114,7 @@ async fn do_chore(modem: &Modem, chore: Chore, given: Given) -> Outcome {
             Finding::ReportMode(domain, ril.call(registration::query(domain)).await?)
         }
         Chore::ReadSignal => read_signal(ril, given.lacks_extended_signal).await?,
+        Chore::CheckSignal => Finding::Rssi(ril.call(signal::basic()).await?.rssi),
         Chore::SelectCharset => {
             Finding::Charset(first_that_works(ril, setup::select_charset()).await?)
         }

@@ -166,8 +166,9 @@ fn a_coarse_push_brings_one_exact_reading_and_ends_polling() {
     sim.tell("clear-log");
     sim.tell("signal 25");
     rig.wait_for(MODEM, "Network", "SignalDbm", -63);
-    sim.wait_for_commands("AT+CFUN?", 4);
-    assert_eq!(sim.count("AT+CSQ"), 1);
+    sim.wait_for_commands("AT+CFUN?", 2);
+    // The health check reads AT+CSQ alone; only a full reading has this.
+    assert_eq!(sim.count("AT+CESQ"), 1);
 }
 
 #[test]
