@@ -17,12 +17,17 @@ mod notify;
 mod options;
 mod ril;
 mod service;
+#[cfg(test)]
+mod simulation;
 mod store;
 mod suspend;
 mod toml_file;
 mod tracker;
 
 use std::process::ExitCode;
+
+#[cfg(fuzzing)]
+pub use ril::fuzzing;
 
 /// `EX_CONFIG`, after which the unit does not restart the daemon.
 const BAD_SETTINGS: u8 = 78;

@@ -57,6 +57,7 @@ impl Cellular {
             return;
         }
         tokio::select! {
+            biased;
             _ = self.devices.next() => {}
             _ = select_all(statuses) => {}
         }

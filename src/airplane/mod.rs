@@ -143,6 +143,7 @@ impl Driver {
         loop {
             let wake = self.store_and_step().await;
             tokio::select! {
+                biased;
                 call = calls.recv() => {
                     let Some((request, reply)) = call else { return };
                     let result = self.answer(request).await;

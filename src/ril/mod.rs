@@ -10,6 +10,8 @@ mod error;
 mod exchange;
 pub mod fields;
 mod framer;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod handle;
 pub mod identity;
 pub mod operator;

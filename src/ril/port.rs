@@ -39,7 +39,7 @@ impl Port for UnixStream {
     }
 }
 
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 impl Port for tokio::io::DuplexStream {}
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -99,6 +99,10 @@ impl PortSpec {
     }
 
     pub async fn open(&self) -> Result<Box<dyn Port>, PortError> {
+        #[cfg(test)]
+        if let Some(world) = crate::simulation::seams::world() {
+            return world.open_port();
+        }
         let opening = async {
             Ok::<Box<dyn Port>, PortError>(match &self.address {
                 PortAddress::Tty(path) => {

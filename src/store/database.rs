@@ -84,6 +84,10 @@ impl Database {
     /// Not generic, so that the program holds one copy of the task machinery.
     async fn run_boxed(&self, job: Job) -> Result<(), StoreError> {
         let mut file = self.0.clone().lock_owned().await;
+        #[cfg(test)]
+        if let Some(world) = crate::simulation::seams::world() {
+            return world.use_disk(move || file.run(job)).await;
+        }
         tokio::task::spawn_blocking(move || file.run(job))
             .await
             .unwrap_or_else(|_| Err(StoreError::Io("the store is closing".into())))

@@ -91,6 +91,7 @@ async fn drive(modem: &Modem) {
         // A wish or a resume is a reason to try at once, unless the modem needs the time.
         let wake_at = Instant::now() + pause;
         tokio::select! {
+            biased;
             () = sleep_until(wake_at) => {}
             () = modem.nudged(), if pause != RESTART_TIME => sleep_until(wake_at.min(Instant::now() + FIRST_REOPEN)).await,
         }
@@ -209,6 +210,7 @@ async fn lend(modem: &Modem) {
         modem.read(|state| (state.loan_wanted, state.power.teardown_deadline()))
     {
         tokio::select! {
+            biased;
             () = modem.nudged() => {}
             () = sleep_until_if(deadline) => modem.change(|state, _| state.loan_wanted = false),
         }

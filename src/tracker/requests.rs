@@ -72,6 +72,7 @@ impl Modem {
             Err(error) => return Err(error.into()),
         }
         tokio::select! {
+            biased;
             _ = self.settle(|status| status.settled && status.epoch > before.epoch) => {}
             () = self.removed() => {}
         }

@@ -160,6 +160,7 @@ impl Ussd {
                 .ask(text.to_owned(), turn, before == UssdState::Idle),
         );
         tokio::select! {
+            biased;
             answer = answered => answer.unwrap_or_else(|_| Err(ErrorKind::Failed.because("the dialogue was dropped"))),
             () = self.0.modem.removed() => Err(ErrorKind::Unavailable.because("the modem was removed")),
         }
@@ -202,6 +203,7 @@ impl Ussd {
         let request =
             ussd::send(text, self.dialect()).map_err(|_| RilError::Malformed("character set"))?;
         tokio::select! {
+            biased;
             result = self.0.modem.ril().call(request) => result,
             () = answered => Ok(()),
             // Frees the port of a modem that holds its final code back until the network answers.
@@ -254,6 +256,7 @@ impl Ussd {
         let (mut before, mut last_report) = (readiness.now(), Instant::now());
         loop {
             tokio::select! {
+                biased;
                 line = reports.next() => if let Some(report) = line.ok().and_then(|line| Report::parse(&line, self.dialect())) {
                     last_report = Instant::now();
                     self.on_report(report);

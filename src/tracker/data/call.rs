@@ -168,6 +168,7 @@ impl Call {
         let (data, interface) = (&self.data, host.interface.clone());
         data.remember_apn(self.id);
         Err(tokio::select! {
+            biased;
             failure = upkeep::watch_context(data, self.id, &self.way.profile, cid, epoch, &proof, reports) => failure,
             Err(failure) = host.keep(self.id, &self.orders, self.pppd.as_mut()) => failure,
             failure = upkeep::probe(data, &interface, &self.orders, self.external) => failure,

@@ -116,6 +116,7 @@ impl Data {
         loop {
             let due = wake_at.current();
             tokio::select! {
+                biased;
                 status = changes.next() => self.learn(&status).await,
                 _ = wake_at.next() => {}
                 () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => self.change(|_| {}),

@@ -31,6 +31,11 @@ pub(super) async fn look_up(path: PathBuf, code: String) -> Vec<Apn> {
         }
         search.found
     };
+    // A thread would make a simulated run depend on real time.
+    #[cfg(test)]
+    if crate::simulation::seams::world().is_some() {
+        return read();
+    }
     tokio::task::spawn_blocking(read).await.unwrap_or_default()
 }
 

@@ -302,6 +302,7 @@ impl Data {
             Ok(())
         })?;
         tokio::select! {
+            biased;
             status = changes.until(|status| status.external().is_none_or(|call| call.state == ConnectionState::Connected)) => {
                 status.external().cloned().ok_or_else(|| self.read(|state| state.external_end.clone()))
             }

@@ -46,6 +46,7 @@ pub(super) async fn watch_context(
     loop {
         let mut suspended = false;
         let thorough = tokio::select! {
+            biased;
             report = reports.next() => match report.map(|report| data::context_event(&report, cid, profile)) {
                 Ok(None) => continue,
                 Ok(Some(ContextEvent::Ended)) => return Cause::Dropped.because("the network ended the connection"),
@@ -287,6 +288,7 @@ impl HostEnd {
             };
             let mut routing = self.routing.clone();
             tokio::select! {
+                biased;
                 new = orders.next() => {
                     if new.routing == routing {
                         continue;

@@ -133,6 +133,7 @@ impl Messaging {
     pub async fn loaded(&self) {
         let mut loaded = self.0.loaded.register();
         tokio::select! {
+            biased;
             _ = loaded.until(|&loaded| loaded) => {}
             () = self.0.modem.removed() => {}
         }

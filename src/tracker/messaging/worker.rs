@@ -25,6 +25,7 @@ pub(super) async fn listen(messaging: Messaging, mut reports: Listener<Unsolicit
     let mut before = Conditions::default();
     loop {
         tokio::select! {
+            biased;
             now = changes.next() => {
                 messaging.plan(|agenda| follow(agenda, before, now));
                 before = now;
