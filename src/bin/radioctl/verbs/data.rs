@@ -75,14 +75,13 @@ fn progress(modem: &Modem, status: &Status, connection: Option<&Connection>) -> 
         .hint("the request is saved, and takes effect after `radioctl data roaming on`"));
     }
     match connection.filter(|_| modem.network.registration.in_service()) {
-        // radiod has tried every access point it knows, and now backs off.
         Some(connection)
             if connection.state == LinkState::Retrying && !connection.error.is_empty() =>
         {
-            Err(
-                Failure::failed(because("the connection failed", &connection.error))
-                    .hint("radiod keeps trying; `radioctl apn list` shows the access points"),
-            )
+            let failure = Failure::failed(because("the connection failed", &connection.error));
+            Ok(Progress::Failing(failure.hint(
+                "radiod keeps trying; `radioctl apn list` shows the access points",
+            )))
         }
         Some(connection) => Ok(Progress::Waiting(because(
             format!("the connection is still {}", connection.state),

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio::time::{Instant, timeout, timeout_at};
 use zbus::DynamicType;
 
 use crate::bus::Bus;
@@ -13,11 +14,16 @@ use crate::model::{Modem, Power, SimState, Status};
 use crate::output::{Output, with_progress};
 use crate::tree::{Event, modem_path};
 
+/// Longer than radiod pauses between the attempts of one round.
+const PAUSE_LIMIT: Duration = Duration::from_secs(3);
+
 /// How a wait stands. A failure is the `Err` around it.
 pub enum Progress {
     Done,
     /// What to say if time runs out now.
     Waiting(String),
+    /// The result, unless radiod makes another attempt within `PAUSE_LIMIT`.
+    Failing(Failure),
 }
 
 impl Progress {
@@ -140,10 +146,22 @@ impl Session {
         let seconds = self.timeout.unwrap_or(wait.seconds);
         let mut standing = String::new();
         let waiting = async {
-            let mut event = None;
-            while let Progress::Waiting(now) = check(&self.bus.tree.status()?, event.as_ref())? {
-                standing = now;
-                event = Some(self.bus.next_event().await?);
+            let (mut event, mut pause_end) = (None, None);
+            loop {
+                event = Some(match check(&self.bus.tree.status()?, event.as_ref())? {
+                    Progress::Done => return Ok(()),
+                    Progress::Waiting(now) => {
+                        (standing, pause_end) = (now, None);
+                        self.bus.next_event().await?
+                    }
+                    Progress::Failing(failure) => {
+                        standing.clone_from(&failure.message);
+                        let end = *pause_end.get_or_insert(Instant::now() + PAUSE_LIMIT);
+                        timeout_at(end, self.bus.next_event())
+                            .await
+                            .map_err(|_| failure)??
+                    }
+                });
                 if matches!(event, Some(Event::Stopped)) {
                     return Err(Failure::new(
                         Kind::NotRunning,
@@ -151,9 +169,8 @@ impl Session {
                     ));
                 }
             }
-            Ok(())
         };
-        let limited = tokio::time::timeout(Duration::from_secs(seconds.into()), waiting);
+        let limited = timeout(Duration::from_secs(seconds.into()), waiting);
         let outcome = with_progress(wait.activity, limited).await;
         outcome.unwrap_or_else(|_| {
             Err(Failure::new(
