@@ -114,7 +114,8 @@
     <!--
       Reset:
       Restarts the modem. Its settings and power are applied again when it is back, and a SIM with a
-      PIN is locked again. In airplane mode it answers AirplaneMode, since modems start with the radio on.
+      PIN is locked again. Modems start with the radio on, so in airplane mode it answers
+      AirplaneMode.
       Action: org.example.Radio.power.
     -->
     <method name="Reset"/>
@@ -337,13 +338,13 @@
     </method>
     <!--
       UpdateApn:
-      @changes: The keys to change; the others are kept.
+      @apn: The keys to change; the others are kept.
       Changing an APN in use causes one reconnect. The database's entries cannot be changed.
       Action: org.example.Radio.network.
     -->
     <method name="UpdateApn">
       <arg name="id" type="u" direction="in"/>
-      <arg name="changes" type="a{sv}" direction="in"/>
+      <arg name="apn" type="a{sv}" direction="in"/>
     </method>
     <!--
       RemoveApn:
@@ -364,7 +365,7 @@
     </method>
     <!--
       Request:
-      @type: An APN type, such as "mms".
+      @kind: An APN type, such as "mms".
       @seconds: When the lease ends by itself. With 0 it ends when the caller leaves the bus. A timed
       lease belongs to the caller's uid, so another of its processes can release it.
       @status: "already-active", or "started": then wait for the connection's State.
@@ -372,7 +373,7 @@
       Action: org.example.Radio.network.
     -->
     <method name="Request">
-      <arg name="type" type="s" direction="in"/>
+      <arg name="kind" type="s" direction="in"/>
       <arg name="seconds" type="u" direction="in"/>
       <arg name="status" type="s" direction="out"/>
       <arg name="connection" type="o" direction="out"/>
@@ -383,7 +384,7 @@
       Action: org.example.Radio.network.
     -->
     <method name="Release">
-      <arg name="type" type="s" direction="in"/>
+      <arg name="kind" type="s" direction="in"/>
     </method>
     <!-- ApnsChanged: ListApns would now answer differently. -->
     <signal name="ApnsChanged"/>
@@ -412,7 +413,11 @@
     <method name="RequestRouteToHost">
       <arg name="address" type="s" direction="in"/>
     </method>
-    <!-- State: "disconnected", "connecting", "connected", "disconnecting" or "retrying". -->
+    <!--
+      State:
+      "disconnected", "connecting", "connected", "disconnecting" or "retrying". It is "retrying"
+      between attempts, also in the short pause before the next APN, and while coverage is lost.
+    -->
     <property name="State" type="s" access="read"/>
     <!-- Types: The APN types that it serves. The connection for ordinary traffic has "default". -->
     <property name="Types" type="as" access="read"/>
