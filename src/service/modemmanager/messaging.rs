@@ -1,0 +1,159 @@
+//! The methods for short messages, and following the message store.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use tokio::time::timeout;
+
+use super::failure::{Cause, Outcome};
+use super::schema::Interface;
+use super::sheet::Signals;
+use super::shown::Shown;
+use super::sms::{self, MAX_STORED, Sms, sms_path};
+use super::value::Properties;
+use crate::store::messages::{Message, MessageState};
+use crate::tracker::messaging::{Content, MessageEvent, SendOptions};
+
+const SEND_TIME: Duration = Duration::from_secs(300);
+
+impl Shown {
+    pub async fn follow_messages(self: Arc<Self>) {
+        let mut events = self.device.messaging.events();
+        let mut batch = Vec::new();
+        loop {
+            self.read_store().await;
+            for event in std::mem::take(&mut batch) {
+                if let Ok(MessageEvent::StateChanged(id, state)) = event
+                    && let Some(message) = self.announce_progress(id).await
+                    && matches!(state, MessageState::Delivered | MessageState::Failed)
+                    && message.delivery_status.is_some()
+                {
+                    self.view().messages.add_report(id);
+                }
+            }
+            self.publish().await;
+            // A burst costs one reading of the store.
+            batch.push(events.next().await);
+            batch.extend(std::iter::from_fn(|| events.next().now_or_never()));
+        }
+    }
+
+    async fn read_store(&self) {
+        let _turn = self.store_turn.lock().await;
+        match self.device.messaging.newest(MAX_STORED).await {
+            Ok(newest) => self.view().messages.show(&newest),
+            Err(error) => tracing::warn!("cannot list the messages: {error}"),
+        }
+    }
+
+    async fn announce_progress(&self, id: u64) -> Option<Message> {
+        let _turn = self.store_turn.lock().await;
+        let message = self.device.messaging.get(id).await.ok()?;
+        let turn = self.wire.turn().await;
+        let mut signals = Signals::default();
+        if let Some(number) = self.view().messages.number_of(id) {
+            let progress = sms::progress(&Sms::Stored(id, message.direction()), &message);
+            signals.properties_changed(&sms_path(number), Interface::Sms, progress);
+        }
+        turn.send(&signals.messages).await;
+        Some(message)
+    }
+
+    async fn read_sms(&self, number: u64) -> Outcome<(Sms, Message)> {
+        let sms = self.view().messages.get(number)?;
+        let message = match &sms {
+            Sms::Draft(draft) => (**draft).clone(),
+            &Sms::Stored(id, _) | &Sms::Report(id) => self.device.messaging.get(id).await?,
+        };
+        Ok((sms, message))
+    }
+
+    /// Call it with `store_turn` held.
+    pub async fn sms_properties(&self, number: u64) -> Outcome<Properties> {
+        let (sms, message) = self.read_sms(number).await?;
+        Ok(sms::properties(&sms, &message))
+    }
+
+    /// Returns once the network has the message.
+    pub async fn send_sms(&self, number: u64) -> Outcome<()> {
+        let mut events = self.device.messaging.events();
+        let id = self.queue(number).await?;
+        let sending = async {
+            loop {
+                let message = self.device.messaging.get(id).await?;
+                if message.state != MessageState::Queued {
+                    return Outcome::Ok(message);
+                }
+                while events.next().await.is_ok_and(|event| !concerns(event, id)) {}
+            }
+        };
+        let still_queued = |_| {
+            Cause::NetworkTimeout.because("the message is still queued: delete it to withdraw it")
+        };
+        let message = timeout(SEND_TIME, sending).await.map_err(still_queued)??;
+        self.announce_progress(id).await;
+        if sms::went_out(&message) {
+            Ok(())
+        } else {
+            Err(Cause::Failed.because(message.error))
+        }
+    }
+
+    /// Queues a draft, or again a message that failed to go out. Returns its id in the store.
+    async fn queue(&self, number: u64) -> Outcome<u64> {
+        let _turn = self.store_turn.lock().await;
+        let (sms, message) = self.read_sms(number).await?;
+        match (&sms, message.state) {
+            (Sms::Draft(_), _) => {}
+            (&Sms::Stored(id, _), MessageState::Queued) => return Ok(id),
+            (Sms::Stored(..), MessageState::Failed | MessageState::Unknown)
+                if !sms::went_out(&message) => {}
+            _ => {
+                return Err(
+                    Cause::WrongState.because("the message has been sent or received already")
+                );
+            }
+        }
+        // These clients take a slow Send for a failed one and repeat it, so nothing waits for service.
+        let status = self.device.modem.status();
+        status.require_radio()?;
+        status.require_sim()?;
+        if !status.service.registration.is_registered() {
+            return Err(Cause::NoNetwork.because("the modem is not registered with a network"));
+        }
+        let options = SendOptions {
+            delivery_report: message.delivery_report,
+            ports: message.ports,
+        };
+        let content = message
+            .data
+            .map_or(Content::Text(message.text), Content::Data);
+        let id = self
+            .device
+            .messaging
+            .send(&message.number, content, options)
+            .await?;
+        self.view().messages.queued(number, id);
+        if let Some(failed_attempt) = sms.id()
+            && let Err(error) = self.device.messaging.delete(failed_attempt).await
+        {
+            tracing::warn!("cannot delete a message that is being sent again: {error}");
+        }
+        Ok(id)
+    }
+
+    pub async fn delete_sms(&self, number: u64) -> Outcome<()> {
+        let _turn = self.store_turn.lock().await;
+        let sms = self.view().messages.get(number)?;
+        if let Sms::Stored(id, _) = sms {
+            self.device.messaging.delete(id).await?;
+        }
+        self.view().messages.remove(number);
+        Ok(())
+    }
+}
+
+fn concerns(event: MessageEvent, id: u64) -> bool {
+    matches!(event, MessageEvent::StateChanged(other, _) | MessageEvent::Deleted(other) if other == id)
+}

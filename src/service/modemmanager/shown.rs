@@ -1,0 +1,97 @@
+//! One modem as this API shows it, and the tasks that keep its view current.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::sheet::Signals;
+use super::view::View;
+use super::wire::Wire;
+use crate::airplane::Airplane;
+use crate::notify::{Publisher, lock};
+use crate::tracker::Device;
+
+pub struct Shown {
+    pub device: Device,
+    pub airplane: Airplane,
+    pub wire: Arc<Wire>,
+    /// Grows with each request to disconnect, which cancels the attempts that came before it.
+    pub hang_ups: Publisher<u64>,
+    /// The last PIN that `Simple.Connect` was given and the SIM refused.
+    pub refused_pin: Mutex<String>,
+    /// Held from reading or changing the message store until the view has followed.
+    pub store_turn: tokio::sync::Mutex<()>,
+    view: Mutex<View>,
+    private_changes: Publisher<u64>,
+}
+
+impl Shown {
+    pub fn start(device: Device, airplane: Airplane, wire: Arc<Wire>) -> Arc<Self> {
+        let (hang_ups, refused_pin, store_turn, view, private_changes) = Default::default();
+        let shown = Arc::new(Self {
+            device,
+            airplane,
+            wire,
+            hang_ups,
+            refused_pin,
+            store_turn,
+            view,
+            private_changes,
+        });
+        let modem = &shown.device.modem;
+        modem.spawn(shown.clone().follow_trackers());
+        modem.spawn(shown.clone().follow_messages());
+        modem.spawn(shown.clone().pass_on_private_values());
+        shown
+    }
+
+    pub fn view(&self) -> MutexGuard<'_, View> {
+        lock(&self.view)
+    }
+
+    /// Announces whatever has changed.
+    pub async fn publish(&self) {
+        let turn = self.wire.turn().await;
+        let (modem, mut signals) = (&self.device.modem, Signals::default());
+        if self.view().refresh(
+            modem,
+            &modem.status(),
+            &self.device.data.status(),
+            &mut signals,
+        ) {
+            self.private_changes.update(|count| *count += 1);
+        }
+        turn.send(&signals.messages).await;
+    }
+
+    async fn follow_trackers(self: Arc<Self>) {
+        let (mut status, mut data) = (self.device.modem.watch(), self.device.data.watch());
+        loop {
+            tokio::select! {
+                _ = status.next() => {}
+                _ = data.next() => {}
+            }
+            self.publish().await;
+        }
+    }
+
+    /// Tells each client that may know the identifiers, one by one. Waiting for polkit here holds up no other signal.
+    async fn pass_on_private_values(self: Arc<Self>) {
+        let mut changes = self.private_changes.register();
+        loop {
+            changes.next().await;
+            for reader in self.wire.readers() {
+                if !self.wire.trusts(&reader).await {
+                    continue;
+                }
+                let turn = self.wire.turn().await;
+                let mut signals = Signals {
+                    recipient: Some(reader),
+                    ..Signals::default()
+                };
+                for sheet in &self.view().sheets {
+                    signals.properties_changed(&sheet.path, sheet.interface, sheet.private());
+                }
+                turn.send(&signals.messages).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! What clients have been told about one modem, and the signals that bring them up to date.
+
+use super::bearer::Bearers;
+use super::object_path;
+use super::properties::{self, Facts, Ports};
+use super::schema::Interface;
+use super::sheet::{Sheet, Signals, is_private};
+use super::sms::{self, sms_path};
+use super::state::{self, State};
+use super::value::path;
+use crate::ril::sim::SimState;
+use crate::tracker::data::{ConnectionState, DataStatus};
+use crate::tracker::{Modem, ModemStatus, RadioState};
+
+/// What was last known for sure about the SIM.
+#[derive(Default)]
+struct Card {
+    missing: bool,
+    locked: bool,
+    iccid: String,
+}
+
+impl Card {
+    /// Whether this is news that clients look for only when a modem appears.
+    fn learn(&mut self, status: &ModemStatus) -> bool {
+        let sim = &status.sim;
+        if matches!(sim.state, SimState::Unknown | SimState::NotReady) {
+            return false;
+        }
+        let missing = !sim.state.is_readable();
+        let locked = matches!(sim.state, SimState::Pin | SimState::Puk);
+        let swapped = !self.iccid.is_empty() && !sim.iccid.is_empty() && self.iccid != sim.iccid;
+        let news = swapped || (self.missing && !missing) || (locked && !self.locked);
+        (self.missing, self.locked) = (missing, locked);
+        if missing || !sim.iccid.is_empty() {
+            self.iccid.clone_from(&sim.iccid);
+        }
+        news
+    }
+}
+
+#[derive(Default)]
+pub struct View {
+    /// Empty while the modem is not listed.
+    pub sheets: Vec<Sheet>,
+    pub state: State,
+    pub bearers: Bearers,
+    pub messages: sms::Objects,
+    /// A connection was refused for want of radio or network. NetworkManager soon gives up on
+    /// such a modem, and tries again only if it appears anew.
+    pub turned_away: bool,
+    announced_messages: Vec<u64>,
+    was_connected: bool,
+    card: Card,
+    new_card: bool,
+    ports: Ports,
+    capabilities: u32,
+}
+
+impl View {
+    pub fn is_listed(&self) -> bool {
+        !self.sheets.is_empty()
+    }
+
+    /// Catches up with the trackers. Returns whether there are private values to pass on.
+    pub fn refresh(
+        &mut self,
+        modem: &Modem,
+        status: &ModemStatus,
+        data: &DataStatus,
+        signals: &mut Signals,
+    ) -> bool {
+        let own_path = object_path("Modem", modem.number().into());
+        let before = std::mem::replace(&mut self.state, State::of(status, data));
+        let connected = data
+            .external()
+            .is_some_and(|call| call.state == ConnectionState::Connected);
+        let dropped = std::mem::replace(&mut self.was_connected, connected) && !connected;
+        self.new_card |= self.card.learn(status);
+        self.capabilities |= state::capabilities(status.service.technology);
+        self.bearers.follow(data);
+
+        // The lock, its counters and the identity have to be right when a modem appears.
+        let complete = status.settled || status.stale;
+        let in_service_again = self.turned_away && self.state >= State::Registered;
+        let appears_anew = complete && (self.new_card || in_service_again);
+        let gone = status.radio == RadioState::Unavailable;
+        if self.is_listed() && (gone || appears_anew) {
+            self.sheets = Vec::new();
+            signals.modem_removed(&own_path);
+        }
+        if !self.is_listed() {
+            if gone || !complete {
+                return false;
+            }
+            (self.new_card, self.turned_away) = (false, false);
+            self.ports = Ports::of(modem);
+            self.sheets = self.draw(modem, status, data, &own_path);
+            self.announced_messages = self.message_numbers();
+            signals.modem_added(&own_path, &self.sheets);
+            return true;
+        }
+
+        let sheets = self.draw(modem, status, data, &own_path);
+        let private_changed = self.announce_properties(sheets, signals);
+        // NetworkManager notices a drop by this signal alone, even if radiod's own connection is up.
+        let dip = (dropped && self.state == State::Connected).then_some(State::Registered);
+        let mut from = before;
+        for to in dip.into_iter().chain([self.state]) {
+            if from != to {
+                let unknown_reason = 0_u32.into();
+                let body = vec![(from as i32).into(), (to as i32).into(), unknown_reason];
+                signals.push(&own_path, Interface::Modem, "StateChanged", body);
+            }
+            from = to;
+        }
+        self.announce_messages(&own_path, signals);
+        private_changed
+    }
+
+    /// `State` comes last, so that whoever acts on it finds the rest up to date.
+    fn draw(
+        &self,
+        modem: &Modem,
+        status: &ModemStatus,
+        data: &DataStatus,
+        own_path: &str,
+    ) -> Vec<Sheet> {
+        let mut sheets = Vec::new();
+        let mut add = |path, interface, properties| {
+            sheets.push(Sheet {
+                path,
+                interface,
+                properties,
+            })
+        };
+        for bearer in self.bearers.iter() {
+            add(
+                bearer.path(),
+                Interface::Bearer,
+                self.bearers.properties(bearer, data),
+            );
+        }
+        if properties::has_sim(status) {
+            add(
+                object_path("SIM", modem.number().into()),
+                Interface::Sim,
+                properties::sim(status),
+            );
+        }
+        let facts = Facts {
+            modem,
+            status,
+            state: self.state,
+            ports: &self.ports,
+            capabilities: self.capabilities,
+            bearers: self.bearers.paths(),
+        };
+        add(own_path.into(), Interface::Simple, Vec::new());
+        add(
+            own_path.into(),
+            Interface::Messaging,
+            self.messages.properties(),
+        );
+        add(
+            own_path.into(),
+            Interface::Network,
+            properties::network(status, self.state),
+        );
+        add(own_path.into(), Interface::Modem, properties::modem(facts));
+        sheets
+    }
+
+    fn announce_properties(&mut self, sheets: Vec<Sheet>, signals: &mut Signals) -> bool {
+        let mut private_changed = false;
+        for sheet in &sheets {
+            let same = |earlier: &&Sheet| {
+                earlier.interface == sheet.interface && earlier.path == sheet.path
+            };
+            if let Some(earlier) = self.sheets.iter().find(same) {
+                let mut changed = sheet.changed_since(earlier);
+                private_changed |= changed.iter().any(|(name, _)| is_private(name));
+                changed.retain(|(name, _)| !is_private(name));
+                signals.properties_changed(&sheet.path, sheet.interface, changed);
+            }
+        }
+        self.sheets = sheets;
+        private_changed
+    }
+
+    fn message_numbers(&self) -> Vec<u64> {
+        self.messages.iter().map(|object| object.0).collect()
+    }
+
+    fn announce_messages(&mut self, own_path: &str, signals: &mut Signals) {
+        let present = self.message_numbers();
+        if present == self.announced_messages {
+            return;
+        }
+        for &number in self
+            .announced_messages
+            .iter()
+            .filter(|number| !present.contains(number))
+        {
+            signals.push(
+                own_path,
+                Interface::Messaging,
+                "Deleted",
+                vec![path(sms_path(number))],
+            );
+        }
+        for (number, sms) in self
+            .messages
+            .iter()
+            .filter(|object| !self.announced_messages.contains(&object.0))
+        {
+            let body = vec![path(sms_path(*number)), sms.is_received().into()];
+            signals.push(own_path, Interface::Messaging, "Added", body);
+        }
+        self.announced_messages = present;
+    }
+}
