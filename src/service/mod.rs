@@ -9,6 +9,7 @@ mod errors;
 mod happenings;
 mod messaging;
 mod modem;
+mod modemmanager;
 mod network;
 mod object;
 mod root;
@@ -56,6 +57,9 @@ pub enum ServiceError {
 
 /// Serves for ever, through restarts of the bus. It returns only if the first attempt fails.
 pub async fn run(address: &BusAddress, served: Served, ready: impl FnOnce()) -> ServiceError {
+    if served.modems.resources().config.modemmanager_api {
+        modemmanager::start(address, &served).await;
+    }
     let mut ready = Some(ready);
     loop {
         let result = serve(address, &served, || {

@@ -122,6 +122,24 @@ impl<'a> Mailbox<'a> {
         )
     }
 
+    /// The ids of the last `limit` messages, oldest first.
+    pub(crate) fn newest(&self, limit: u32) -> Result<Vec<(u64, Direction)>> {
+        let sql = "SELECT id, direction = 'in' FROM messages WHERE modem = ?1 \
+            ORDER BY id DESC LIMIT ?2";
+        let mut newest = Vec::new();
+        self.scan(sql, params![limit], &mut |row| {
+            let direction = if row.get(1)? {
+                Direction::In
+            } else {
+                Direction::Out
+            };
+            newest.push((row.get::<_, i64>(0)?.cast_unsigned(), direction));
+            Ok(true)
+        })?;
+        newest.reverse();
+        Ok(newest)
+    }
+
     pub(crate) fn get(&self, id: u64) -> Result<Option<Message>> {
         Ok(self.select("id = ?2", params![key(id)])?.pop())
     }

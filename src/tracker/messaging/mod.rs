@@ -30,7 +30,7 @@ use crate::store::messages::{Direction, Message, MessageState};
 const MAX_PAGE: u32 = 1000;
 const MAX_QUEUED: u32 = 1000;
 /// No text or data of more bytes than this fits in 255 parts.
-const MAX_CONTENT_BYTES: usize = 255 * 160 * 2;
+pub const MAX_CONTENT_BYTES: usize = 255 * 160 * 2;
 
 /// The `[messages]` section of the settings.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -211,6 +211,17 @@ impl Messaging {
             .0
             .archive
             .transact(move |ledger| ledger.mailbox.page(after_id, limit))
+            .await?)
+    }
+
+    /// The ids of the last `limit` messages, oldest first.
+    pub async fn newest(&self, limit: u32) -> Result<Vec<(u64, Direction)>> {
+        let archive = &self.0.archive;
+        if archive.store.is_unused() {
+            return Ok(Vec::new());
+        }
+        Ok(archive
+            .transact(move |ledger| ledger.mailbox.newest(limit))
             .await?)
     }
 
