@@ -1,0 +1,11 @@
+//! The ModemManager API, through mmcli, gjs and busctl. NetworkManager is in the system test.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bearers;
+mod desktop;
+mod messages;
+mod modem;
+mod privacy;
+mod service;
