@@ -419,7 +419,11 @@
       between attempts, also in the short pause before the next APN, and while coverage is lost.
     -->
     <property name="State" type="s" access="read"/>
-    <!-- Types: The APN types that it serves. The connection for ordinary traffic has "default". -->
+    <!--
+      Types:
+      The APN types that it serves: "default" for ordinary traffic. Empty while a connection that
+      nothing wants any more goes down.
+    -->
     <property name="Types" type="as" access="read"/>
     <!-- Apn: The access point name; empty for the network's default. -->
     <property name="Apn" type="s" access="read"/>

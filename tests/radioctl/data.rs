@@ -45,7 +45,8 @@ fn data_on_returns_with_the_connection() {
         keys(connection),
         "addresses apn dns error gateways interface mtu path state types"
     );
-    rig.run("data off").says("Data           off");
+    sim.tell("on AT+CGACT=0 delay 500");
+    assert_eq!(rig.run("data off").text(), "Data           off\n");
     assert_eq!(active_context(&sim), Value::Null);
 }
 

@@ -94,13 +94,20 @@ fn progress(modem: &Modem, status: &Status, connection: Option<&Connection>) -> 
 async fn disconnect(session: &mut Session) -> Result {
     session.order("Data.SetEnabled", &false).await?;
     let down = |modem: &Modem, _: &_| {
-        let state = modem
+        // One that nothing wants any more has no types while it goes down.
+        let mut unwanted = modem
             .data
-            .default_connection()
-            .map_or(LinkState::Disconnected, |each| each.state.clone());
-        Progress::done_if(
-            !modem.data.enabled && state == LinkState::Disconnected,
-            format!("the connection is still {state}"),
+            .connections
+            .iter()
+            .filter(|each| each.types.is_empty())
+            .chain(modem.data.default_connection());
+        Ok(
+            match unwanted.find(|each| each.state != LinkState::Disconnected) {
+                Some(connection) => {
+                    Progress::Waiting(format!("the connection is still {}", connection.state))
+                }
+                None => Progress::Done,
+            },
         )
     };
     session
