@@ -109,7 +109,7 @@ impl Tags {
                 ("ID_MM_PORT_TYPE_GPS" | "ID_MM_PORT_TYPE_QCDM" | "ID_MM_PORT_TYPE_AUDIO", _) => {
                     tags.hint = Hint::NotAt
                 }
-                ("ID_PROCESSING" | "ID_RENAMING", _) => tags.pending = true,
+                ("ID_PROCESSING", _) => tags.pending = true,
                 _ => {}
             }
         }

@@ -188,7 +188,10 @@ impl Discovery {
             let device = match &old {
                 _ if device.settled => device.clone(),
                 Some(old) => old.device.clone(),
-                None => continue,
+                None => {
+                    tracing::debug!("waiting for udev to finish with {}", device.path.display());
+                    continue;
+                }
             };
             let layout = layout_of(&self.modems, &device);
             let objection = self.rivals.objection(&device, layout.is_some());

@@ -303,7 +303,7 @@ fn a_device_is_not_settled_until_udev_has_seen_every_port_and_link() {
         tree.tag(node, &[]);
     }
     assert!(devices(&tree)[0].settled);
-    tree.tag(&link, &["ID_RENAMING=1"]);
+    tree.tag(&link, &["ID_PROCESSING=1"]);
     assert!(!devices(&tree)[0].settled);
     tree.remove(&usb);
     assert_eq!(devices(&tree), []);
