@@ -12,8 +12,8 @@ use crate::ril::{Channel, Command, Reply, Ril};
 /// In the input, it stands for a silence of 700 ms.
 const SILENCE: u8 = 0x01;
 const HANDSHAKE: &[u8] = b"\r\nOK\r\n\r\n+CMEE: 1\r\nOK\r\n+CSCS: 0\r\nOK\r\n";
-/// A command's own deadline, after the longest resynchronisation.
-const LONGEST_CALL: Duration = Duration::from_secs(60);
+/// The profile's two minutes for a message, after the longest resynchronisation.
+const LONGEST_CALL: Duration = Duration::from_secs(150);
 
 fn command(kind: u8) -> Command {
     let (line, reply) = match kind % 10 {
@@ -80,7 +80,7 @@ async fn converse(kind: u8, bytes: &[u8]) {
             to_host.write_all(piece).await.unwrap();
             sleep(Duration::from_millis(700)).await;
         }
-        sleep(LONGEST_CALL).await;
+        sleep(2 * LONGEST_CALL).await;
     };
     let client = async {
         for turn in 0..=u8::MAX {
