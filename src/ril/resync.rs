@@ -81,13 +81,11 @@ impl Resync {
         if let Stage::Marking { refused: true, .. } = self.stage {
             self.refused_markers += 1;
             // A modem that knows no marker has at least fallen quiet after each.
-            return if self.refused_markers < MARKERS.len() && !self.caught_up {
-                self.send_marker(now)
-            } else {
-                Action::InStep
-            };
-        }
-        if now >= self.give_up_at {
+            if self.refused_markers >= MARKERS.len() || self.caught_up {
+                return Action::InStep;
+            }
+            // A probe goes between markers, or their late replies could pass for a later pair.
+        } else if now >= self.give_up_at {
             return Action::GiveUp;
         }
         self.caught_up = false;

@@ -355,11 +355,21 @@ impl State {
             self.agenda
                 .schedule_all([Chore::ReadSim, Chore::ReadIccid, Chore::ReadSignal], now);
             self.read_registrations(now);
-        } else if self.facts.domains.operator.code.is_none()
-            && self.facts.domains.operator.name.is_empty()
-        {
+        } else if self.operator_is_worth_reading() {
             self.agenda.schedule(Chore::ReadOperator, now);
         }
+    }
+
+    /// Half an answer may be all that the modem has, so it is asked again ever more rarely.
+    fn operator_is_worth_reading(&mut self) -> bool {
+        let (operator, checks) = (&self.facts.domains.operator, &mut self.facts.half_operators);
+        let (no_code, no_name) = (operator.code.is_none(), operator.name.is_empty());
+        *checks = if no_code == no_name {
+            0
+        } else {
+            checks.saturating_add(1)
+        };
+        (no_code && no_name) || checks.is_power_of_two()
     }
 
     /// A domain that is read as registered shows the radio on, which frees a command for the rest.

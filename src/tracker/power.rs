@@ -98,6 +98,8 @@ pub struct PowerControl {
     off_wished_at: Option<Instant>,
     /// A change that was asked for and is not yet read back.
     asked: Option<Switch>,
+    /// The modem is there, even while a refused change leaves its power unknown.
+    has_switched: bool,
     wrong_read_backs: u32,
     busy_answers: u32,
     pub failures: u32,
@@ -178,6 +180,7 @@ impl PowerControl {
 
     pub fn start(&mut self, switch: Switch) {
         (self.known, self.asked, self.wrong_read_backs) = (None, Some(switch), 0);
+        self.has_switched = true;
     }
 
     pub fn refused(&mut self, error: &RilError, profile: &Profile, now: Instant) {
@@ -260,11 +263,7 @@ impl PowerControl {
             Some(true) | None if self.is_on() => RadioState::On,
             Some(false) | None if self.is_off() => RadioState::Off,
             Some(false) => RadioState::TurningOff,
-            Some(true)
-                if self.known.is_some() || self.asked.is_some() || self.retry_at.is_some() =>
-            {
-                RadioState::TurningOn
-            }
+            Some(true) if self.known.is_some() || self.has_switched => RadioState::TurningOn,
             Some(true) | None => RadioState::Unavailable,
         }
     }

@@ -45,6 +45,8 @@ pub struct Facts {
     pub lacks_extended_signal: bool,
     pub signal_indicator: Option<u8>,
     pub spot_checks: usize,
+    /// Health checks in a row that found only the operator's code, or only its name.
+    pub half_operators: u32,
     pub selection_error: Option<String>,
     pub pin_error: Option<String>,
 }
