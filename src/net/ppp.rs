@@ -151,13 +151,16 @@ struct Log {
 
 impl Log {
     fn take(&mut self, line: &str) -> io::Result<()> {
+        // The hang-up that follows a refusal can replace pppd's exit status, so its log counts too.
+        if ["PAP authentication failed", "CHAP authentication failed"].contains(&line)
+            || line.strip_prefix(FAILURE) == Some(AUTHENTICATION_FAILED)
+        {
+            return Err(io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                AUTHENTICATION_FAILED,
+            ));
+        }
         match line.strip_prefix(FAILURE) {
-            Some(AUTHENTICATION_FAILED) => {
-                return Err(io::Error::new(
-                    io::ErrorKind::PermissionDenied,
-                    AUTHENTICATION_FAILED,
-                ));
-            }
             // Before there is a link, pppd's last line says what is wrong with the host.
             Some(reason) if self.interface.is_none() && !self.last_line.is_empty() => {
                 return Err(io::Error::other(format!("{reason}: {}", self.last_line)));

@@ -191,7 +191,7 @@ fn neither_a_stuck_teardown_nor_a_stuck_activation_keeps_the_radio_on() {
 #[test]
 fn field_case_8_a_slow_activation_is_waited_for_in_silence() {
     isolated(|| {
-        let world = World::with(&["--do", "on AT+CGACT=1 delay 70000"], LINK, QUICK_CHECKS);
+        let world = World::with(&["--do", "on AT+CGACT=1 delay 12000"], LINK, QUICK_CHECKS);
         world.set("SetEnabled", true);
         world.sim.wait_for_commands("AT+CGACT=1", 1);
         assert_eq!(world.get(FIRST, "State"), "connecting");
@@ -324,5 +324,25 @@ fn the_probe_also_works_over_ipv6_and_tcp() {
             assert_eq!(world.sim.count("AT+CGACT="), 1, "{target}");
             world.disconnect();
         }
+    });
+}
+
+#[test]
+fn a_call_that_outlives_a_gap_in_coverage_is_kept() {
+    isolated(|| {
+        let world = World::new();
+        world.add_apn(&["apn=lark", "ip-type=ipv4"]);
+        world.connect();
+        world.sim.tell("on AT+CGACT? reply '+CGACT: 2,1' OK");
+        world
+            .sim
+            .tell(r#"on AT+CGPADDR reply '+CGPADDR: 2,"192.0.2.10"' OK"#);
+        let mut monitor = world.rig.monitor();
+        for (coverage, state) in [("searching", "retrying"), ("home", "connected")] {
+            world.sim.tell(&format!("coverage {coverage}"));
+            monitor.until(|signal| signal.arguments[1]["State"] == state);
+        }
+        assert_eq!(monitor.values_of("Addresses").len(), 0);
+        assert_eq!(world.sim.count("AT+CGACT="), 1);
     });
 }

@@ -160,3 +160,13 @@ pub(crate) fn context_event(
         parse::context_event(&report.text, cid)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn field_case_8_an_activation_may_take_150_seconds() {
+        assert!(activate(1).command.deadline.as_secs() >= 150);
+    }
+}

@@ -83,11 +83,14 @@ impl Way {
                 managed,
             };
         }
-        let lacks_link = match &spec.interface {
-            Some(name) => net::needs_control_protocol(name),
-            // Another manager may know of a link that radiod was not told about.
-            None => managed || external || spec.data_port.is_some(),
-        };
+        let names_only_ppp =
+            named.is_some_and(|named| named.data_port.is_some() && named.interface.is_none());
+        let lacks_link = names_only_ppp
+            || match &spec.interface {
+                Some(name) => net::needs_control_protocol(name),
+                // Another manager may know of a link that radiod was not told about.
+                None => managed || external || spec.data_port.is_some(),
+            };
         let method = named
             .and_then(|named| named.data_method)
             .unwrap_or(if lacks_link {

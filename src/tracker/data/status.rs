@@ -89,9 +89,11 @@ impl ConnectionStatus {
             None if connection.phase() == Some(Phase::Suspended) => Obstacle::NoCoverage.explain(),
             None => &connection.failure,
         };
+        // The link is cleaned up first, so a call that is stopping has no settings any more.
         let report = connection
             .call
             .as_ref()
+            .filter(|call| call.phase != Phase::Stopping)
             .map(|call| call.report.clone())
             .unwrap_or_default();
         let dial = connection
