@@ -19,7 +19,7 @@ pub enum RilError {
     Lost(String),
     #[error("the modem did not answer within {} s", .0.as_secs())]
     Timeout(Duration),
-    #[error("the command was cut short to turn the radio off")]
+    #[error("the command was cut short by radio-off or an emergency call")]
     Aborted,
     #[error("the modem's reply is too long")]
     ReplyTooLong,

@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::agenda::back_off;
 use super::plan::{Closing, Plan, Step, plan};
-use super::state::{Link, State};
+use super::state::{Link, SETTING_UP, State};
 use super::steps::{self, Given, Outcome};
 use super::{Modem, ModemStatus};
 use crate::ril::{Channel, ChannelError, ChannelEvent, PortError, power};
@@ -136,13 +136,9 @@ async fn serve(modem: &Modem, mut channel: Channel) -> End {
 /// Counts a reopening, and says whether it is time for a reset instead.
 fn escalate(state: &mut State, now: Instant) -> bool {
     state.recovery.reopening();
-    let reset = state.recovery.wants_reset()
-        && state.recovery.may_reset(now)
-        && state.wishes.desired() == Some(true);
-    if reset {
-        state.recovery.resetting(now);
-    }
-    reset
+    state.recovery.wants_reset()
+        && state.wishes.desired() == Some(true)
+        && state.recovery.claim_reset(now)
 }
 
 /// Starts the step that the plan names. Returns when to plan again.
@@ -220,10 +216,7 @@ async fn lend(modem: &Modem) {
 /// Logs each change of state that an administrator would look for.
 pub async fn log_changes(modem: Modem) {
     let mut changes = modem.watch();
-    let mut old = ModemStatus {
-        error: "starting".into(),
-        ..ModemStatus::default()
-    };
+    let mut old = ModemStatus::default();
     loop {
         let new = changes.next().await;
         // Clients hear first.
@@ -246,7 +239,7 @@ pub async fn log_changes(modem: Modem) {
             let registration = new.service.registration.as_str();
             tracing::info!(registration, "the registration is {registration}");
         }
-        if new.error != old.error && !new.error.is_empty() {
+        if new.error != old.error && !["", SETTING_UP].contains(&new.error.as_str()) {
             tracing::warn!("{}", new.error);
         }
         old = new;

@@ -51,6 +51,15 @@ impl Recovery {
         })
     }
 
+    /// Counts a reset, if one is allowed now.
+    pub fn claim_reset(&mut self, now: Instant) -> bool {
+        let allowed = self.may_reset(now);
+        if allowed {
+            self.resetting(now);
+        }
+        allowed
+    }
+
     pub fn resetting(&mut self, now: Instant) {
         let long_quiet = self
             .last_reset

@@ -49,6 +49,16 @@ impl Modem {
         self.update(|state, _| state.wishes.cycling = false);
     }
 
+    /// A reset that nobody asked for, unless the last such one was too recent.
+    pub async fn reset_to_recover(&self, cause: &str) {
+        if self.change(|state, now| state.recovery.claim_reset(now)) {
+            tracing::warn!("resetting the modem, because {cause}");
+            if let Err(error) = self.reset().await {
+                tracing::warn!("{error}");
+            }
+        }
+    }
+
     pub async fn set_power(&self, on: bool) -> Result<()> {
         self.store().set_wish(&self.wish_key("power"), &on).await?;
         // Writes end in order, but their callers may resume out of it: the store has the last word.

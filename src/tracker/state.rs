@@ -17,6 +17,9 @@ use crate::ril::registration::{Domain, Registration};
 use crate::ril::signal::Signal;
 use crate::ril::{Charset, Profile};
 
+/// The `Error` of a modem that is unavailable only for the moment. Clients wait on it.
+pub const SETTING_UP: &str = "starting";
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Selection {
@@ -88,7 +91,7 @@ impl State {
             polling,
             profile,
             link: Link::Down {
-                reason: "starting".into(),
+                reason: SETTING_UP.into(),
                 port_missing: false,
             },
             power: PowerControl::default(),
@@ -173,7 +176,7 @@ impl State {
         ];
         let unexplained = || {
             if radio == RadioState::Unavailable {
-                "starting".to_owned()
+                SETTING_UP.to_owned()
             } else {
                 String::new()
             }

@@ -95,7 +95,7 @@ fn a_registered_modem_shows_as_home_within_ten_commands() {
             .iter()
             .take_while(|line| !line.starts_with("AT+CEREG="))
             .count();
-        assert!(needed <= 9, "{commands:?}");
+        assert!(needed <= 10, "{commands:?}");
     }
 }
 

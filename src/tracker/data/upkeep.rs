@@ -126,12 +126,8 @@ pub(super) async fn escalate(modem: Modem, earlier: u32) {
             modem.cycle_radio().await;
         }
         _ => {
-            tracing::warn!(
-                "resetting the modem, because turning its radio off and on has not helped"
-            );
-            if let Err(error) = modem.reset().await {
-                tracing::warn!("{error}");
-            }
+            let cause = "turning its radio off and on has not helped";
+            modem.reset_to_recover(cause).await;
         }
     }
 }
