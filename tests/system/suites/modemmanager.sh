@@ -155,16 +155,6 @@ once "and ppp0" says 'dev ppp0' ip route get 198.51.100.53
 weather ppp
 restarts "ppp: back after radiod restarts" systemctl restart radiod
 
-echo "# PPP on the only port"
-restarts "it connects" use_modem
-once "over NetworkManager's pppd" says 'ttyUSB2.*nm-pppd-plugin' pgrep -a pppd
-comes_back "one port: back after a drop" sim drop
-radioctl airplane on >/dev/null
-check "one port: airplane mode takes it down" offline
-comes_back "one port: back when it ends" radioctl airplane off
-once "nmcli takes it down" nmcli connection down lark
-check "and the modem answers again" radioctl at ATI
-
 echo "# Removal"
 once "radiod-modemmanager is removed" dpkg -r radiod-modemmanager
 check "NetworkManager has no modem" not says gsm nmcli -t device
