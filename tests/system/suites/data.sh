@@ -125,7 +125,8 @@ sim drop >/dev/null
 check "a drop is followed by a new call" calls 2
 works "PPP with PAP"
 radio_call /Modem/0 Data UpdateApn 'ua{sv}' 1 1 password s wrong
-check "a wrong password is named" says 'refused the user name or password' radio_get $connection Connection Error
+check "a wrong password is named" says 'refused the user name or password' radio_get $connection Connection Error ||
+  { sim state; sim log; journalctl -q -n 60 -o short-monotonic -t pppd; }
 stays "and not tried again" 8 calls 3
 radio_call /Modem/0 Data UpdateApn 'ua{sv}' 1 1 password s "$password"
 works "PPP with the password mended"
