@@ -12,8 +12,8 @@ use crate::config::{self, Config};
 use crate::options::Options;
 use crate::ril::Profiles;
 use crate::service::{self, Served};
-use crate::store::Store;
 use crate::store::messages::MessageStore;
+use crate::store::{Store, StoreError};
 use crate::tracker::{Modems, Resources};
 use crate::{discovery, logging, suspend};
 
@@ -21,7 +21,12 @@ type Fatal = Box<dyn std::error::Error>;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct BadSettings(Fatal);
+struct BadSettings(Fatal);
+
+/// Whether starting again cannot help until a person has acted.
+pub fn is_lasting(error: &Fatal) -> bool {
+    error.is::<BadSettings>() || matches!(error.downcast_ref(), Some(StoreError::Newer { .. }))
+}
 
 /// For the store and for opening ports. They end when idle.
 const MAX_WORKER_THREADS: usize = 16;

@@ -1,8 +1,5 @@
 //! radiod owns a machine's radios. Programs use it over D-Bus; see `dbus/org.example.Radio.xml`.
 
-// Until every feature is wired in, parts of the core have no caller.
-#![allow(dead_code, unused_imports)]
-
 mod airplane;
 mod async_fd;
 mod bus;
@@ -42,7 +39,7 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("radiod: {error}");
-            if error.is::<daemon::BadSettings>() {
+            if daemon::is_lasting(&error) {
                 ExitCode::from(BAD_SETTINGS)
             } else {
                 ExitCode::FAILURE

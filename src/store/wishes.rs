@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::{DirBuilder, File, TryLockError};
 use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
@@ -26,7 +26,6 @@ type Values = BTreeMap<String, String>;
 pub struct Store(Arc<Inner>);
 
 struct Inner {
-    dir: PathBuf,
     database: Database,
     origin: Origin,
     values: Arc<Mutex<Values>>,
@@ -62,16 +61,11 @@ impl Store {
         };
         let values = Arc::new(Mutex::new(values));
         Ok(Self(Arc::new(Inner {
-            dir: dir.to_owned(),
             database,
             origin,
             values,
             _dir_lock: dir_lock,
         })))
-    }
-
-    pub fn dir(&self) -> &Path {
-        &self.0.dir
     }
 
     pub fn origin(&self) -> Origin {

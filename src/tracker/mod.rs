@@ -25,8 +25,8 @@ pub mod ussd;
 pub mod voice;
 
 pub use device::Device;
-pub use modem::{EmergencyPower, Modem, ModemSpec, PortLoan, RadioHold};
-pub use modems::{MAX_MODEMS, Modems, Resources};
+pub use modem::{EmergencyPower, Modem, ModemSpec, PortLoan};
+pub use modems::{Modems, Resources};
 pub use power::Permission;
 pub use service_state::ServiceState;
 pub use status::{ModemStatus, RadioState, Reception, SimStatus};

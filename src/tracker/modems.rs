@@ -13,7 +13,7 @@ use crate::ril::Profiles;
 use crate::store::messages::MessageStore;
 use crate::store::{Origin, Store};
 
-pub const MAX_MODEMS: usize = 256;
+const MAX_MODEMS: usize = 256;
 /// Set while the radios are left as found, so that a restart does not end that.
 const AS_FOUND_KEY: &str = "modems/as-found";
 /// Well within the 5 s that logind waits by default.
@@ -169,7 +169,9 @@ impl Modems {
     /// Checks everything again at once.
     pub fn resumed(&self) {
         self.list().iter().for_each(|device| device.modem.resumed());
-        self.list().iter().for_each(|device| device.messaging.resumed());
+        self.list()
+            .iter()
+            .for_each(|device| device.messaging.resumed());
         self.0.resumes.update(|count| *count += 1);
     }
 

@@ -239,14 +239,6 @@ impl Modem {
         Ok(())
     }
 
-    /// The operator chosen by hand, if any.
-    pub fn chosen_operator(&self) -> Option<OperatorCode> {
-        self.read(|state| match &state.selection {
-            Some(Selection::Manual(code)) => Some(code.clone()),
-            _ => None,
-        })
-    }
-
     pub async fn cell(&self) -> Result<Cell> {
         self.status().require_radio()?;
         let cell = self.settled_status().await?.service.cell;

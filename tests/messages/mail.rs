@@ -23,17 +23,28 @@ pub fn restart(rig: &Rig, sim: &Sim, radiod: Process) -> Process {
 
 /// A UCS2 message from [`FRIEND`] with this user data header, stamped at `second`.
 pub fn pdu(header: &str, text: &str, second: u8) -> String {
-    let units: String = text.encode_utf16().map(|unit| format!("{unit:04X}")).collect();
+    let units: String = text
+        .encode_utf16()
+        .map(|unit| format!("{unit:04X}"))
+        .collect();
     let (first, header) = match header.len() / 2 {
         0 => ("04", String::new()),
         size => ("44", format!("{size:02X}{header}")),
     };
     let length = (header.len() + units.len()) / 2;
-    format!("00{first}0B912120550541F700085230419062{}{}00{length:02X}{header}{units}", second % 10, second / 10)
+    format!(
+        "00{first}0B912120550541F700085230419062{}{}00{length:02X}{header}{units}",
+        second % 10,
+        second / 10
+    )
 }
 
 pub fn part(reference: u8, sequence: u8, total: u8, text: &str) -> String {
-    pdu(&format!("0003{reference:02X}{total:02X}{sequence:02X}"), text, 0)
+    pdu(
+        &format!("0003{reference:02X}{total:02X}{sequence:02X}"),
+        text,
+        0,
+    )
 }
 
 pub fn messaging(rig: &Rig, method: &str, arguments: &[&str]) -> Result<Value, CallError> {
@@ -41,7 +52,10 @@ pub fn messaging(rig: &Rig, method: &str, arguments: &[&str]) -> Result<Value, C
 }
 
 pub fn send(rig: &Rig, number: &str, text: &str) -> u64 {
-    messaging(rig, "Send", &["ssa{sv}", number, text, "0"]).unwrap().as_u64().unwrap()
+    messaging(rig, "Send", &["ssa{sv}", number, text, "0"])
+        .unwrap()
+        .as_u64()
+        .unwrap()
 }
 
 pub fn get(rig: &Rig, id: u64) -> Value {
@@ -51,7 +65,9 @@ pub fn get(rig: &Rig, id: u64) -> Value {
 pub fn list(rig: &Rig) -> Vec<Value> {
     let mut all: Vec<Value> = Vec::new();
     loop {
-        let after = all.last().map_or("0".to_owned(), |last| last["id"].to_string());
+        let after = all
+            .last()
+            .map_or("0".to_owned(), |last| last["id"].to_string());
         match messaging(rig, "List", &["tu", &after, "0"]).unwrap() {
             Value::Array(page) if !page.is_empty() => all.extend(page),
             _ => return all,
@@ -60,7 +76,10 @@ pub fn list(rig: &Rig) -> Vec<Value> {
 }
 
 pub fn texts(rig: &Rig) -> Vec<String> {
-    list(rig).iter().map(|message| message["text"].as_str().unwrap().to_owned()).collect()
+    list(rig)
+        .iter()
+        .map(|message| message["text"].as_str().unwrap().to_owned())
+        .collect()
 }
 
 #[track_caller]
@@ -70,20 +89,32 @@ pub fn wait_for_count(rig: &Rig, count: usize) {
 
 #[track_caller]
 pub fn wait_for_state(rig: &Rig, id: u64, state: &str) -> Value {
-    until(&format!("message {id} to be {state}"), || get(rig, id), |message| message["state"] == state)
+    until(
+        &format!("message {id} to be {state}"),
+        || get(rig, id),
+        |message| message["state"] == state,
+    )
 }
 
 /// Messages on the modem, and those that the network holds for it.
 pub fn uncollected(sim: &Sim) -> u64 {
     let sms = sim.state("/sms");
-    let stored = sms["storages"].as_object().unwrap().values().map(|storage| storage["used"].as_u64().unwrap());
+    let stored = sms["storages"]
+        .as_object()
+        .unwrap()
+        .values()
+        .map(|storage| storage["used"].as_u64().unwrap());
     stored.sum::<u64>() + sms["waiting"].as_u64().unwrap()
 }
 
 /// A slot is deleted only after its commit, so the store is up to date when this returns.
 #[track_caller]
 pub fn wait_until_collected(sim: &Sim) {
-    until("the modem to be emptied", || uncollected(sim), |&left| left == 0);
+    until(
+        "the modem to be emptied",
+        || uncollected(sim),
+        |&left| left == 0,
+    );
 }
 
 pub fn sent(sim: &Sim) -> Vec<String> {

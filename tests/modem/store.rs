@@ -47,7 +47,7 @@ fn a_newer_store_is_refused_and_left_as_it_is() {
         .unwrap();
     let before = fs::read(rig.path("state/wishes.db")).unwrap();
     let output = rig.radiod_command(&[], &[]).output().unwrap();
-    assert!(!output.status.success());
+    assert_eq!(output.status.code(), Some(78));
     assert!(String::from_utf8_lossy(&output.stderr).contains("has format 99"));
     assert_eq!(fs::read(rig.path("state/wishes.db")).unwrap(), before);
 }

@@ -53,7 +53,9 @@ pub(crate) async fn dial_ppp(
             // The channel must read nothing after CONNECT.
             biased;
             result = &mut call => return Ok(result.map(|()| descriptor)?),
-            event = channel.next() => drop(event.map_err(|error| fault(&error))?),
+            event = channel.next() => {
+                event.map_err(|error| fault(&error))?;
+            }
         }
     }
 }

@@ -18,6 +18,8 @@ const HOST_LIMIT: usize = 64;
 const REGISTRATION_TIME: Duration = Duration::from_secs(60);
 const ROUTING_TIME: Duration = Duration::from_secs(20);
 
+type BookEdit = Box<dyn FnOnce(&mut ApnBook) -> Result<u32> + Send>;
+
 impl Data {
     pub async fn set_enabled(&self, on: bool) -> Result<()> {
         let _writing = self.0.writing.lock().await;
@@ -132,10 +134,7 @@ impl Data {
     }
 
     /// `edit` returns the id of the APN that it concerns.
-    async fn edit_book(
-        &self,
-        edit: Box<dyn FnOnce(&mut ApnBook) -> Result<u32> + Send>,
-    ) -> Result<u32> {
+    async fn edit_book(&self, edit: BookEdit) -> Result<u32> {
         let _writing = self.0.writing.lock().await;
         let sim = self.read(|state| {
             state
