@@ -281,7 +281,9 @@ impl Channel {
             }
             Phase::InFlight(_) | Phase::Idle { .. } => {}
         }
-        self.resync_when_idle |= notice == Some(Report::Restarted);
+        // A banner ahead of the probe's answer is from before the probe, which has set the modem up.
+        let probing = matches!(&self.phase, Phase::Resync(resync) if resync.is_probing());
+        self.resync_when_idle |= notice == Some(Report::Restarted) && !probing;
         let report = notice.or_else(|| report::parse(&line));
         if report.is_none() {
             self.ril.unsolicited.emit(Line {

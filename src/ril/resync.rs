@@ -77,6 +77,10 @@ impl Resync {
         self.wake_at
     }
 
+    pub fn is_probing(&self) -> bool {
+        !matches!(self.stage, Stage::Marking { .. })
+    }
+
     pub fn on_timer(&mut self, now: Instant) -> Action {
         if let Stage::Marking { refused: true, .. } = self.stage {
             self.refused_markers += 1;
