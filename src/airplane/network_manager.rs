@@ -216,7 +216,9 @@ impl Backend {
         let Some(order) = self.facts.read(|facts| facts.manager.probed.open(probe)) else {
             return false;
         };
-        let mut starting = false;
+        // It takes its name some time before it serves its objects.
+        let unready = |facts: &Facts| facts.manager.presence != Presence::Present;
+        let mut starting = order.on && sighting.peer().is_some() && self.facts.read(unready);
         if let Sighting::Absent(BusConnection(connection)) = sighting {
             starting = match unit_is_starting(connection).await {
                 Some(starting) => starting,

@@ -169,10 +169,12 @@ impl Coordinator {
         let control = &self.controls[radio];
         let on = match facts.rfkill.unblocked(radio) {
             Some(unblocked) => {
+                // NetworkManager's write for one order can be seen after the next has gone out,
+                // so no unblock is believed while it still owes an answer.
                 let own_echo = control
                     .manager
                     .order()
-                    .is_some_and(|order| order.on != want);
+                    .is_some_and(|order| !(order.on && want));
                 (control.switch.holds(want) && control.touched && !own_echo).then_some(unblocked)
             }
             None => facts

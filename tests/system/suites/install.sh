@@ -131,6 +131,7 @@ systemctl restart dbus
 check "it is back after a bus restart" registered
 systemctl restart systemd-logind polkit NetworkManager
 check "with its delay lock" delays_sleep
+check "and NetworkManager has started again" nm-online -sq -t 5
 
 echo "# Airplane mode across a restart"
 once "airplane mode is asked for" radio_call "" AirplaneMode SetEnabled b true
