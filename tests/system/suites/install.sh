@@ -218,5 +218,5 @@ echo 'discovr = true' >/etc/radiod/radiod.toml
 once "radiod refuses to start" not systemctl restart radiod
 check "and names the mistake" says 'radiod.toml.*discovr' journal -n 10
 stays "without restarting in a loop" 4 says '^failed$' unit ActiveState
-once "the package is purged" dpkg -P radiod
+once "the packages are purged" dpkg -P radiod-modemmanager radiod
 once "with its state and its links" says '^$' find /var/lib /etc -maxdepth 4 \( -iname '*radiod*' -o -name '*example.Radio*' \)
