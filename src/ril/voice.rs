@@ -23,7 +23,8 @@ const SETTINGS: &[&str] = &[
     "AT+CVHU=0",
 ];
 
-const ARRIVALS: &[&str] = &["RING", "+CRING", "+CLIP", "+CCWA"];
+const RINGS: &[&str] = &["RING", "+CRING"];
+const CALLER_REPORTS: &[&str] = &["+CLIP", "+CCWA"];
 const VENDOR_PROGRESS: &[&str] = &[
     "+CLCC",
     "^DSCI",
@@ -78,8 +79,8 @@ pub struct ListedCall {
 #[derive(Clone, PartialEq, Eq)]
 #[cfg_attr(test, derive(Debug))]
 pub enum Hint {
-    /// With the caller, or an empty string.
-    Ringing(String),
+    /// Who is ringing: an empty string if that is withheld.
+    Caller(String),
     Progress,
     /// A call has ended, which may have been a data call.
     Ended,
@@ -89,12 +90,14 @@ impl Hint {
     pub fn parse(line: &Unsolicited) -> Option<Self> {
         let text = line.text.as_str();
         let name = fields::name(text).unwrap_or(text);
-        if ARRIVALS.contains(&name) {
+        if CALLER_REPORTS.contains(&name) {
             let caller = Fields::of(text, name)
                 .filter(|fields| fields.get(0).quoted)
                 .map(|fields| number_at(&fields, 0));
-            Some(Self::Ringing(caller.unwrap_or_default()))
-        } else if VENDOR_PROGRESS.iter().any(|start| text.starts_with(start)) {
+            Some(Self::Caller(caller.unwrap_or_default()))
+        } else if RINGS.contains(&name)
+            || VENDOR_PROGRESS.iter().any(|start| text.starts_with(start))
+        {
             Some(Self::Progress)
         } else {
             ModemError::parse(text)
@@ -283,10 +286,11 @@ mod tests {
         };
         assert_eq!(
             hint("+CLIP: \"+12025550147\",145,\"\",128,\"\",0"),
-            Some(Hint::Ringing("+12025550147".into()))
+            Some(Hint::Caller("+12025550147".into()))
         );
-        assert_eq!(hint("+CRING: VOICE"), Some(Hint::Ringing(String::new())));
-        assert_eq!(hint("RING"), Some(Hint::Ringing(String::new())));
+        assert_eq!(hint("+CCWA: \"\",128,1"), Some(Hint::Caller(String::new())));
+        assert_eq!(hint("+CRING: VOICE"), Some(Hint::Progress));
+        assert_eq!(hint("RING"), Some(Hint::Progress));
         assert_eq!(hint("VOICE CALL: BEGIN"), Some(Hint::Progress));
         assert_eq!(hint("BUSY"), Some(Hint::Ended));
         assert_eq!(hint("+CMTI: \"SM\",1"), None);

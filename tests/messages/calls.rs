@@ -93,6 +93,23 @@ fn calls_are_answered_swapped_and_rejected_one_at_a_time() {
 }
 
 #[test]
+fn a_withheld_caller_never_gets_the_number_of_an_earlier_one() {
+    let (rig, sim, _radiod) = start(&[], "");
+    let mut monitor = rig.monitor();
+    // Both callers are reported while one listing is out, so the next listing meets both.
+    sim.tell("clear-log");
+    sim.tell("on AT+CLCC times 1 hold");
+    sim.tell("urc RING");
+    sim.wait_for_commands("AT+CLCC", 1);
+    sim.tell(&format!(r#"urc '+CLIP: "{FRIEND}",145'"#));
+    sim.tell("ring");
+    sim.tell("release");
+    monitor.expect("CallStateChanged", json!([1, "incoming"]));
+    sim.wait_for_commands("AT+CLCC", 4);
+    assert_eq!(voice(&rig, "ListCalls", &[]).unwrap()[0]["number"], "");
+}
+
+#[test]
 fn a_call_outlives_radiod_but_not_the_modem() {
     let (rig, sim, radiod) = start(&[], "");
     voice(&rig, "Dial", &["s", FRIEND]).unwrap();

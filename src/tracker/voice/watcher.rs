@@ -57,12 +57,8 @@ pub(super) async fn follow_calls(
                 listed_at = Instant::now();
             }
             report = reports.next() => match report.map_or(Some(Hint::Progress), |line| Hint::parse(&line)) {
-                Some(Hint::Ringing(number)) => {
-                    hinted = true;
-                    if !number.is_empty() {
-                        caller = number;
-                    }
-                }
+                // A withheld number counts too, or that call would get the last caller's.
+                Some(Hint::Caller(number)) => (hinted, caller) = (true, number),
                 Some(Hint::Progress) => hinted = true,
                 Some(Hint::Ended) if !can_list => voice.change(|table| table.end(&|_| true)),
                 Some(Hint::Ended) => hinted |= interval.is_some(),
