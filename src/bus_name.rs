@@ -56,12 +56,7 @@ async fn follow(
     name: &str,
     ownership: &Publisher<Ownership>,
 ) -> zbus::Result<()> {
-    let mut changes = subscribe(
-        connection,
-        BUS,
-        &format!("member='NameOwnerChanged',arg0='{name}'"),
-    )
-    .await?;
+    let mut changes = owner_changes(connection, name).await?;
     loop {
         // The connection stalls if the signals are not read while the question is out.
         let change = tokio::select! {
@@ -77,6 +72,11 @@ async fn follow(
     }
 }
 
+pub async fn owner_changes(connection: &Connection, name: &str) -> zbus::Result<MessageStream> {
+    let rule = format!("member='NameOwnerChanged',arg0='{name}'");
+    subscribe(connection, BUS, &rule).await
+}
+
 pub async fn subscribe(
     connection: &Connection,
     sender: &str,
@@ -86,11 +86,35 @@ pub async fn subscribe(
     MessageStream::for_match_rule(MatchRule::try_from(rule.as_str())?, connection, None).await
 }
 
+/// The unique name of whoever has `name`, this process included.
+pub async fn owner_of(connection: &Connection, name: &str) -> zbus::Result<Option<String>> {
+    match ask_bus(connection, "GetNameOwner", name).await {
+        Ok(reply) => reply.body().deserialize().map(Some),
+        Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::NameHasNoOwner(_)) => {
+            Ok(None)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Returns once `name` has no owner.
+pub async fn departure(connection: &Connection, name: &str) -> zbus::Result<()> {
+    let mut changes = owner_changes(connection, name).await?;
+    while owner_of(connection, name).await?.is_some() {
+        changes.next().await;
+    }
+    Ok(())
+}
+
+pub async fn user_of(connection: &Connection, name: &str) -> zbus::Result<u32> {
+    let reply = ask_bus(connection, "GetConnectionUnixUser", name).await?;
+    reply.body().deserialize()
+}
+
 pub async fn look_up(connection: &Connection, name: &str) -> zbus::Result<Ownership> {
-    let Some(reply) = ask_bus(connection, "GetNameOwner", name).await? else {
+    let Some(unique_name) = owner_of(connection, name).await? else {
         return Ok(Ownership::Free);
     };
-    let unique_name: String = reply.body().deserialize()?;
     // Both ids come from the bus, which may see other ones than a process in a container does.
     let own_name = connection.unique_name().map_or("", |name| name.as_str());
     let process = process_of(connection, &unique_name).await?;
@@ -103,24 +127,17 @@ pub async fn look_up(connection: &Connection, name: &str) -> zbus::Result<Owners
     }))
 }
 
+/// `None` where the bus does not know it.
 async fn process_of(connection: &Connection, name: &str) -> zbus::Result<Option<u32>> {
-    let reply = ask_bus(connection, "GetConnectionUnixProcessID", name).await?;
-    Ok(reply
-        .and_then(|reply| reply.body().deserialize().ok())
-        .filter(|&id| id != 0))
+    match ask_bus(connection, "GetConnectionUnixProcessID", name).await {
+        Ok(reply) => Ok(reply.body().deserialize().ok().filter(|&id| id != 0)),
+        Err(zbus::Error::FDO(_) | zbus::Error::MethodError(..)) => Ok(None),
+        Err(error) => Err(error),
+    }
 }
 
-/// `None` where the bus has no answer for that name.
-async fn ask_bus(
-    connection: &Connection,
-    method: &str,
-    name: &str,
-) -> zbus::Result<Option<Message>> {
-    match connection
+async fn ask_bus(connection: &Connection, method: &str, name: &str) -> zbus::Result<Message> {
+    connection
         .call_method(Some(BUS), "/org/freedesktop/DBus", Some(BUS), method, &name)
         .await
-    {
-        Err(zbus::Error::FDO(_) | zbus::Error::MethodError(..)) => Ok(None),
-        reply => reply.map(Some),
-    }
 }

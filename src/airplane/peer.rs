@@ -8,15 +8,12 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::select_all;
 use serde::Serialize;
-use zbus::{
-    Connection, DynamicType, MatchRule, Message, MessageStream, OwnedObjectPath, OwnedVariant,
-    Variant,
-};
+use zbus::{Connection, DynamicType, Message, OwnedObjectPath, OwnedVariant, Variant};
 
 use crate::bus::BusConnection;
+use crate::bus_name;
 use crate::notify::{Publisher, Registrant};
 
-const BUS: &str = "org.freedesktop.DBus";
 const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
 /// Long, as the coordinator reports the delay long before, and a call given up may yet take effect.
 const CALL_LIMIT: Duration = Duration::from_secs(60);
@@ -99,22 +96,12 @@ pub(super) async fn watch(
     }
 }
 
-async fn subscribe(
-    connection: &Connection,
-    sender: &str,
-    rule: &str,
-) -> zbus::Result<MessageStream> {
-    let rule = format!("type='signal',sender='{sender}',{rule}");
-    MessageStream::for_match_rule(MatchRule::try_from(rule.as_str())?, connection, None).await
-}
-
 async fn watch_bus(
     service: &Service,
     connection: &Connection,
     sightings: &Publisher<Sighting>,
 ) -> zbus::Result<()> {
-    let rule = format!("member='NameOwnerChanged',arg0='{}'", service.name);
-    let mut owners = subscribe(connection, BUS, &rule).await?;
+    let mut owners = bus_name::owner_changes(connection, service.name).await?;
     loop {
         let running = async {
             match Peer::find(connection, service.name).await? {
@@ -142,7 +129,7 @@ async fn hear_news(
 ) -> zbus::Result<()> {
     let mut signals = select_all(Vec::new());
     for rule in service.signals {
-        let subscribing = subscribe(&peer.connection, &peer.owner, rule);
+        let subscribing = bus_name::subscribe(&peer.connection, &peer.owner, rule);
         tokio::pin!(subscribing);
         let stream = loop {
             tokio::select! {
@@ -192,28 +179,12 @@ fn is_news(service: &Service, signal: &Message) -> bool {
 
 impl Peer {
     pub async fn find(connection: &Connection, name: &'static str) -> zbus::Result<Option<Self>> {
-        match connection
-            .call_method(
-                Some(BUS),
-                "/org/freedesktop/DBus",
-                Some(BUS),
-                "GetNameOwner",
-                &name,
-            )
-            .await
-        {
-            Ok(reply) => Ok(Some(Self {
-                connection: connection.clone(),
-                owner: reply.body().deserialize()?,
-                name,
-            })),
-            Err(zbus::Error::FDO(error))
-                if matches!(*error, zbus::fdo::Error::NameHasNoOwner(_)) =>
-            {
-                Ok(None)
-            }
-            Err(error) => Err(error),
-        }
+        let owner = bus_name::owner_of(connection, name).await?;
+        Ok(owner.map(|owner| Self {
+            connection: connection.clone(),
+            owner,
+            name,
+        }))
     }
 
     /// The error is in plain words, for the status.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::helper::{self, Helper};
 use super::{IpSettings, Link, is_link_name, netlink};
 use crate::bus::Bus;
+use crate::bus_name;
 
 pub(super) const HELPER: &str = "resolvconf";
 const RESOLVED: &str = "org.freedesktop.resolve1";
@@ -47,19 +48,10 @@ impl Resolver {
     }
 
     async fn resolved_runs(&self) -> bool {
-        let (Some(bus), name) = (self.0.get(), Some("org.freedesktop.DBus")) else {
+        let Some(bus) = self.0.get() else {
             return false;
         };
-        bus.0
-            .call_method(
-                name,
-                "/org/freedesktop/DBus",
-                name,
-                "GetNameOwner",
-                &RESOLVED,
-            )
-            .await
-            .is_ok()
+        matches!(bus_name::owner_of(&bus.0, RESOLVED).await, Ok(Some(_)))
     }
 
     async fn tell_resolved(&self, index: i32, servers: &[IpAddr]) -> zbus::Result<()> {

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use zbus::message::{Flags, Header};
 use zbus::{Connection, Variant};
 
+use crate::bus_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::notify::lock;
 
@@ -80,7 +81,7 @@ impl Authority {
         let uid = match *known_uid {
             Some(uid) => uid,
             None => *known_uid.insert(
-                self.uid_of(&name)
+                bus_name::user_of(&self.connection, &name)
                     .await
                     .map_err(|error| refused(format!("cannot identify the caller: {error}")))?,
             ),
@@ -129,21 +130,6 @@ impl Authority {
             return Err(ErrorKind::LimitExceeded.because("too many calls are under way"));
         }
         Ok(turnstile.clone())
-    }
-
-    async fn uid_of(&self, name: &str) -> zbus::Result<u32> {
-        const BUS: &str = "org.freedesktop.DBus";
-        let reply = self
-            .connection
-            .call_method(
-                Some(BUS),
-                "/org/freedesktop/DBus",
-                Some(BUS),
-                "GetConnectionUnixUser",
-                &name,
-            )
-            .await?;
-        reply.body().deserialize()
     }
 
     async fn ask_polkit(

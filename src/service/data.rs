@@ -4,20 +4,18 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures_util::StreamExt;
 use zbus::message::Header;
 use zbus::object_server::{Interface, SignalEmitter};
-use zbus::{Connection, MessageStream, OwnedObjectPath, Variant, interface};
+use zbus::{Connection, OwnedObjectPath, Variant, interface};
 
 use super::authority::{Action, Authority, Caller};
 use super::changes::Changes;
 use super::connection::ConnectionObject;
 use super::object::Object;
+use crate::bus_name;
 use crate::error::{Error, ErrorKind};
 use crate::notify::{Publisher, lock};
 use crate::tracker::data::{Apn, ApnEdit, ConnectionState, Data, Holder};
-
-const BUS: &str = "org.freedesktop.DBus";
 
 pub async fn serve(object: &mut Object, authority: &Authority, data: &Data) -> zbus::Result<()> {
     let view = Arc::new(View {
@@ -152,31 +150,14 @@ impl View {
         let view = self.clone();
         self.data.modem().spawn(async move {
             tokio::select! {
-                Err(error) = departure(&view.bus, &name) => tracing::debug!("no longer waiting for {name}: {error}"),
+                result = bus_name::departure(&view.bus, &name) => if let Err(error) = result {
+                    tracing::debug!("no longer waiting for {name}: {error}");
+                },
                 () = view.bus.closed() => {}
             }
             lock(&view.watched_clients).retain(|watched| *watched != name);
             view.data.client_left(&name);
         });
-    }
-}
-
-/// Fails once `name` has no owner.
-async fn departure(bus: &Connection, name: &str) -> zbus::Result<std::convert::Infallible> {
-    let rule = format!(
-        "type='signal',sender='{BUS}',interface='{BUS}',member='NameOwnerChanged',arg0='{name}'"
-    );
-    let mut changes = MessageStream::for_match_rule(rule.as_str(), bus, None).await?;
-    loop {
-        bus.call_method(
-            Some(BUS),
-            "/org/freedesktop/DBus",
-            Some(BUS),
-            "GetNameOwner",
-            &name,
-        )
-        .await?;
-        changes.next().await;
     }
 }
 
