@@ -85,6 +85,34 @@ fn hung_services_fail_it_by_name_and_hold_up_neither_the_modem_nor_the_switches(
 }
 
 #[test]
+fn an_unblock_is_undone_while_network_manager_is_still_starting() {
+    let machine = Machine::with("wlan");
+    machine.fly();
+    let _manager = StandIn::starting_network_manager(&machine.rig);
+    machine
+        .rig
+        .wait_for_text("", "AirplaneMode", "Error", "NetworkManager");
+    machine.sim.tell("switch soft wlan off");
+    machine.wait_until_lit("");
+    assert_eq!(machine.switch("wifi", "Enabled"), false);
+}
+
+#[test]
+fn an_unblock_is_undone_while_network_manager_owes_an_answer() {
+    let machine = Machine::with("wlan");
+    let manager = StandIn::network_manager(&machine.rig);
+    wait_for_backend(&machine, "wifi", "rfkill, NetworkManager");
+    manager.hangs.send(true).unwrap();
+    machine.rig.set_airplane_mode(true);
+    machine.airplane_is("failed");
+    machine.sim.tell("switch soft wlan off");
+    machine.wait_until_lit("");
+    manager.hangs.send(false).unwrap();
+    machine.airplane_is("on");
+    assert_eq!(machine.switch("wifi", "Enabled"), false);
+}
+
+#[test]
 fn every_adapter_goes_off_and_only_those_that_were_on_come_back() {
     let mut machine = Machine::with("wlan");
     let adapters = |machine: &Machine| [0, 1, 2].map(|number| powered(&machine.rig, number));

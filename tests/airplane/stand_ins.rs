@@ -100,6 +100,14 @@ impl StandIn {
         })
     }
 
+    /// It has taken its name, but serves none of its objects yet.
+    pub fn starting_network_manager(rig: &Rig) -> Self {
+        Self::start(rig, MANAGER[0], async |connection, _| {
+            let objects = connection.object_server();
+            objects.at("/", ObjectManager).await.unwrap();
+        })
+    }
+
     pub fn bluez(rig: &Rig, powered: &'static [bool]) -> Self {
         Self::start(rig, "org.bluez", async move |connection, hangs| {
             for (number, &powered) in powered.iter().enumerate() {

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use crate::support::RADIOCTL;
 use crate::world::*;
 
 const MMS: [&str; 3] = ["apn=pictures", "types=mms", "mms-proxy=203.0.113.80"];
@@ -202,5 +203,19 @@ fn a_request_that_cannot_be_met_says_why() {
         );
         world.rig.set_airplane_mode(true);
         assert_eq!(refusal("default"), "AirplaneMode");
+    });
+}
+
+#[test]
+fn radioctl_takes_a_lease_with_a_route() {
+    isolated(|| {
+        let world = World::new();
+        world.add_apn(&MMS);
+        let bus = world.rig.address();
+        sh(&format!(
+            "{RADIOCTL} --bus {bus} data lease mms --seconds 600 --route {FAR_V4}"
+        ));
+        assert!(routes("cell0").contains(FAR_V4));
+        reaches(FAR_V4);
     });
 }

@@ -152,6 +152,18 @@ fn a_reset_during_the_suspend_is_noticed() {
 }
 
 #[test]
+fn a_message_whose_announcement_was_lost_in_the_suspend_is_collected() {
+    let (machine, plugged) = with_quectel("");
+    let (sim, logind) = (plugged.modem(), Logind::start(&machine.rig));
+    sim.wait_for_commands("AT+CMGL", 3);
+    logind.suspend();
+    sim.tell("urc-port none");
+    sim.tell("sms +12025550147 Wake up");
+    logind.resume();
+    machine.rig.wait_for("/Modem/0", "Messaging", "Count", 1);
+}
+
+#[test]
 fn a_mute_modem_does_not_hold_up_a_suspend() {
     let (machine, plugged) = with_quectel("");
     let logind = Logind::start(&machine.rig);

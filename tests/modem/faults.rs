@@ -94,7 +94,7 @@ fn noise_endless_lines_floods_and_split_reads_do_no_harm() {
 fn wishes_are_kept_while_the_bus_is_away_and_the_service_returns_with_it() {
     let (mut rig, sim, mut radiod) = Rig::registered(&[], QUICK_HEALTH);
     rig.set_airplane_mode(true);
-    sim.wait_for("/cfun", 4);
+    rig.wait_for("", "AirplaneMode", "State", "on");
     rig.stop_bus();
     sim.tell("cfun 1");
     sim.wait_for("/cfun", 4);

@@ -245,7 +245,7 @@ check "airplane mode is on" flying
 check "the link drops" dissociated
 airplane false
 check "the link is back" associated
-scan_only true
+once "radioctl turns scan-only on" radioctl wifi scan-only on
 check "scan-only drops it" dissociated
 check "it can scan" sees_the_network
 stays "it joins nothing" 5 dissociated
