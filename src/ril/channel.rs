@@ -82,10 +82,10 @@ impl Channel {
     pub fn new(port: Box<dyn Port>, ril: Ril) -> Self {
         let now = Instant::now();
         Self {
+            phase: Phase::Resync(Resync::on_opening(now, ril.was_given_up())),
             port,
             ril,
             framer: Framer::default(),
-            phase: Phase::Resync(Resync::new(now, PATIENCE, "")),
             unwritten: Vec::new(),
             timer: Box::pin(sleep_until(now)),
             quote_deadline: None,
@@ -390,7 +390,10 @@ impl Channel {
             Action::Wait => {}
             Action::Write(text) => self.write(&text, false),
             Action::HangUp => self.port.set_dtr(false),
-            Action::GiveUp => return Err(ChannelError::Mute),
+            Action::GiveUp => {
+                self.ril.give_up();
+                return Err(ChannelError::Mute);
+            }
             Action::InStep => {
                 self.echo_is_normal = matches!(&self.phase, Phase::Resync(resync) if resync.echoes);
                 self.phase = Phase::Idle {

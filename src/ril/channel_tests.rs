@@ -153,6 +153,22 @@ async fn a_marker_from_an_earlier_opening_is_not_taken_for_this_one() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_pair_of_markers_that_a_slow_modem_still_holds_is_not_taken_for_this_one() {
+    let mut bench = Bench::opened();
+    bench.answer(&format!("{PROBE}\r{PROBE}"), "OK").await;
+    bench.answer("AT+CMEE?\r", "+CMEE: 1|OK").await;
+    sleep(Duration::from_millis(150)).await;
+    bench.say("+CSCS: 0|OK").await;
+    bench
+        .answer("AT+CSCS?\r", "OK|OK|+CMEE: 1|OK|+CSCS: 0|OK")
+        .await;
+    bench.answer("AT+CMGF?\r", "+CMGF: 0|OK").await;
+    let model = bench.call(identity::model());
+    bench.answer("AT+CGMM\r", "EC25|OK").await;
+    assert_eq!(model.await.unwrap().unwrap(), "EC25");
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_end_of_another_call_does_not_end_a_dial() {
     let mut bench = Bench::in_step().await;
     let dial = || Command::new("ATD112;", Reply::Call).done();

@@ -30,6 +30,8 @@ struct Queue {
     /// Why commands are refused now.
     closed: Option<String>,
     radio_forbidden: bool,
+    /// A channel gave the modem up as mute, and none has been in step since.
+    given_up: bool,
     profile: Arc<Profile>,
     channel: Option<Waker>,
 }
@@ -41,6 +43,7 @@ impl Ril {
             waiting: VecDeque::new(),
             closed,
             radio_forbidden: false,
+            given_up: false,
             profile,
             channel: None,
         };
@@ -94,7 +97,16 @@ impl Ril {
     }
 
     pub(super) fn open(&self) {
-        lock(&self.queue).closed = None;
+        let mut queue = lock(&self.queue);
+        (queue.closed, queue.given_up) = (None, false);
+    }
+
+    pub(super) fn give_up(&self) {
+        lock(&self.queue).given_up = true;
+    }
+
+    pub(super) fn was_given_up(&self) -> bool {
+        lock(&self.queue).given_up
     }
 
     fn closed_reason(&self) -> String {

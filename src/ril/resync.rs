@@ -3,6 +3,9 @@
 //! First a probe is repeated until anything answers. Then a marker is sent, and all is discarded
 //! up to its reply. That may be the reply to a marker from an earlier attempt, so further markers
 //! follow until one is answered with nothing ahead of it. Then nothing stale is left.
+//!
+//! A modem that has fallen behind may hold such a pair from an earlier attempt. So where it has
+//! been slow, the next marker waits for silence, in which the stale one would give itself away.
 
 use std::time::Duration;
 
@@ -19,6 +22,7 @@ const PROBE_WAIT: Duration = Duration::from_secs(1);
 const MARKER_WAIT: Duration = Duration::from_secs(3);
 /// After an error that may be the marker's own, or a stale one with the marker's reply behind it.
 const REFUSED_MARKER_WAIT: Duration = Duration::from_secs(1);
+const SILENCE_BETWEEN_MARKERS: Duration = Duration::from_millis(500);
 /// The silence that must surround `+++`.
 const GUARD_TIME: Duration = Duration::from_millis(1100);
 const PROBES_BEFORE_ESCAPE: u32 = 3;
@@ -41,11 +45,14 @@ enum Stage {
     BeforeEscape,
     AfterEscape,
     Marking { answered: bool, refused: bool },
+    BetweenMarkers,
 }
 
 pub struct Resync {
     stage: Stage,
     probes: u32,
+    /// An earlier attempt was given up, and the modem may still hold its markers.
+    follows_failure: bool,
     refused_markers: usize,
     /// No final code has come since a marker's reply, but for the refusal of the next marker.
     caught_up: bool,
@@ -63,6 +70,7 @@ impl Resync {
         Self {
             stage: Stage::Start,
             probes: 0,
+            follows_failure: false,
             refused_markers: 0,
             caught_up: false,
             marker: MARKERS.len() - 1,
@@ -73,16 +81,26 @@ impl Resync {
         }
     }
 
+    /// For a port that has just been opened.
+    pub fn on_opening(now: Instant, follows_failure: bool) -> Self {
+        Self {
+            follows_failure,
+            ..Self::new(now, PATIENCE, "")
+        }
+    }
+
     pub fn wake_at(&self) -> Instant {
         self.wake_at
     }
 
     pub fn is_probing(&self) -> bool {
-        !matches!(self.stage, Stage::Marking { .. })
+        !matches!(self.stage, Stage::Marking { .. } | Stage::BetweenMarkers)
     }
 
     pub fn on_timer(&mut self, now: Instant) -> Action {
-        if let Stage::Marking { refused: true, .. } = self.stage {
+        if let Stage::BetweenMarkers = self.stage {
+            return self.send_marker(now);
+        } else if let Stage::Marking { refused: true, .. } = self.stage {
             self.refused_markers += 1;
             // A modem that knows no marker has at least fallen quiet after each.
             if self.refused_markers >= MARKERS.len() || self.caught_up {
@@ -125,12 +143,22 @@ impl Resync {
             Stage::Marking { answered: true, .. } if is_final && self.caught_up => {
                 Some(Action::InStep)
             }
-            Stage::Marking { .. } if is_final && now >= self.give_up_at + PATIENCE => {
+            Stage::Marking { .. } | Stage::BetweenMarkers
+                if is_final && now >= self.give_up_at + PATIENCE =>
+            {
                 Some(Action::GiveUp)
             }
             Stage::Marking { answered: true, .. } if is_final => {
                 self.caught_up = true;
-                Some(self.send_marker(now))
+                Some(if self.probes > 1 || self.follows_failure {
+                    self.await_silence(now)
+                } else {
+                    self.send_marker(now)
+                })
+            }
+            Stage::BetweenMarkers if is_final => {
+                self.caught_up = false;
+                Some(self.await_silence(now))
             }
             Stage::Marking { refused, .. } if is_final => {
                 self.caught_up &= failed && !*refused;
@@ -153,6 +181,11 @@ impl Resync {
             }
             _ => (is_final || line.starts_with("AT")).then_some(Action::Wait),
         }
+    }
+
+    fn await_silence(&mut self, now: Instant) -> Action {
+        (self.stage, self.wake_at) = (Stage::BetweenMarkers, now + SILENCE_BETWEEN_MARKERS);
+        Action::Wait
     }
 
     fn send_marker(&mut self, now: Instant) -> Action {
