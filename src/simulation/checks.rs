@@ -77,6 +77,11 @@ async fn examine(daemon: &Daemon) -> Result<(), (Promise, String)> {
         .await
         .map_err(of(Promise::NoMessageIsLost))?;
 
+    let dialogue_ended = async || same("USSD", daemon.device.ussd.state().as_str(), "idle");
+    within(STATE_TIME + LOOK_EVERY, dialogue_ended)
+        .await
+        .map_err(of(Promise::RequestsEnd))?;
+
     let writes = world.lock().watch.writes.clone();
     let calm = async || {
         let before = writes.get();

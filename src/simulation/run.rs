@@ -100,6 +100,10 @@ fn befall(world: &mut World, line: &str) {
     let possible = match line.split(' ').next() {
         Some("prompt" | "data-mode") => world.modem_state()["ports"][0] == "command",
         Some("cfun") => world.line.plugged,
+        // The card would take its messages along, out of any daemon's reach.
+        Some("sim") if line.starts_with("sim swap") => {
+            world.modem_state()["sms"]["storages"]["SM"]["used"] == 0
+        }
         _ => true,
     };
     if possible {

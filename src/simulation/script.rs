@@ -10,6 +10,7 @@ use super::modem::Vendor;
 const MAX_EVENTS: usize = 50;
 /// Each is in a bar of its own, because the generic modem reports no finer change.
 const SIGNAL_LEVELS: [u8; 5] = [3, 9, 15, 21, 28];
+const UNANSWERED_USSD: &str = "*199#";
 /// The commands that faults single out.
 const TARGETS: [&str; 20] = [
     "AT+CFUN=",
@@ -243,7 +244,12 @@ const REQUESTS: &[Source] = &[
             report: rng.bool(),
         })
     },
-    |rng| ask(Request::Ussd(pick(rng, &["*147#", "*100#", "1"]))),
+    |rng| {
+        ask(Request::Ussd(pick(
+            rng,
+            &["*147#", "*100#", "1", UNANSWERED_USSD],
+        )))
+    },
     |rng| {
         let number = pick(rng, &["112", "+12025550147"]);
         [Request::Dial(number), Request::HangUp]
@@ -261,6 +267,7 @@ fn setting(rng: &mut Rng) -> Setting {
         format!("delay radio {}", pick(rng, &[0, 100, 3_000])),
         format!("delay scan {}", pick(rng, &[2_000, 60_000])),
         format!("delay send {}", pick(rng, &[0, 2_500])),
+        format!("ussd ignore {UNANSWERED_USSD}"),
         format!("storage ME {}", pick(rng, &[2, 50])),
     ];
     let quirks = [
