@@ -17,8 +17,15 @@ struct Shared<T> {
     changed: Event,
 }
 
+#[derive(Clone)]
+struct Versioned<T> {
+    value: T,
+    /// Grows with each change, which spares a registrant that is polled in vain a comparison.
+    version: u64,
+}
+
 /// A piece of state that others can follow. Clones publish the same state.
-pub struct Publisher<T>(Arc<Shared<T>>);
+pub struct Publisher<T>(Arc<Shared<Versioned<T>>>);
 
 impl<T> Clone for Publisher<T> {
     fn clone(&self) -> Self {
@@ -35,7 +42,7 @@ impl<T: Clone + PartialEq + Default> Default for Publisher<T> {
 impl<T: Clone + PartialEq> Publisher<T> {
     pub fn new(value: T) -> Self {
         Self(Arc::new(Shared {
-            value: Mutex::new(value),
+            value: Mutex::new(Versioned { value, version: 0 }),
             changed: Event::new(),
         }))
     }
@@ -46,14 +53,15 @@ impl<T: Clone + PartialEq> Publisher<T> {
 
     /// Looks at the value without cloning it. `look` must not use this publisher.
     pub fn read<R>(&self, look: impl FnOnce(&T) -> R) -> R {
-        look(&lock(&self.0.value))
+        look(&lock(&self.0.value).value)
     }
 
     /// Wakes the registrants only if `value` differs from the current one.
     pub fn set(&self, value: T) {
         let mut current = lock(&self.0.value);
-        if *current != value {
-            *current = value;
+        if current.value != value {
+            current.value = value;
+            current.version += 1;
             drop(current);
             self.0.changed.notify(usize::MAX);
         }
@@ -71,12 +79,26 @@ impl<T: Clone + PartialEq> Publisher<T> {
             seen: None,
         }
     }
+
+    /// Waits for a value that satisfies `wanted`, and copies none. Cancel-safe.
+    pub async fn wait_for(&self, wanted: impl Fn(&T) -> bool) {
+        loop {
+            let changed = {
+                let current = lock(&self.0.value);
+                if wanted(&current.value) {
+                    return;
+                }
+                self.0.changed.listen()
+            };
+            changed.await;
+        }
+    }
 }
 
 /// Follows a [`Publisher`]. A slow reader skips to the latest value.
 pub struct Registrant<T> {
-    shared: Arc<Shared<T>>,
-    seen: Option<T>,
+    shared: Arc<Shared<Versioned<T>>>,
+    seen: Option<Versioned<T>>,
 }
 
 impl<T: Clone + PartialEq> Registrant<T> {
@@ -85,9 +107,12 @@ impl<T: Clone + PartialEq> Registrant<T> {
         loop {
             let changed = {
                 let current = lock(&self.shared.value);
-                if self.seen.as_ref() != Some(&current) {
+                let is_seen = self.seen.as_ref().is_some_and(|seen| {
+                    seen.version == current.version || seen.value == current.value
+                });
+                if !is_seen {
                     self.seen = Some(current.clone());
-                    return current.clone();
+                    return current.value.clone();
                 }
                 self.shared.changed.listen()
             };
@@ -97,9 +122,9 @@ impl<T: Clone + PartialEq> Registrant<T> {
 
     /// The current value, which `next` then does not repeat.
     pub fn current(&mut self) -> T {
-        let current = lock(&self.shared.value).clone();
+        let current = lock(&self.shared.value);
         self.seen = Some(current.clone());
-        current
+        current.value.clone()
     }
 
     /// The first value, from the current one on, that satisfies `wanted`.

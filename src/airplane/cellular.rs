@@ -1,16 +1,17 @@
 //! The cellular back end: every modem's tracker.
 
-use futures_util::future::select_all;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 
 use super::facts::{ModemFact, ModemPower};
 use crate::error::Result;
 use crate::notify::Registrant;
-use crate::tracker::{Device, ModemStatus, Modems, Permission, RadioState};
+use crate::tracker::{Device, Modem, ModemStatus, Modems, Permission, RadioState};
 
 pub(super) struct Cellular {
     modems: Modems,
     devices: Registrant<Vec<Device>>,
-    statuses: Vec<Registrant<ModemStatus>>,
+    last_read: Vec<(Modem, ModemFact)>,
     permission: Option<Permission>,
 }
 
@@ -19,7 +20,7 @@ impl Cellular {
         Self {
             devices: modems.watch(),
             modems,
-            statuses: Vec::new(),
+            last_read: Vec::new(),
             permission: None,
         }
     }
@@ -37,34 +38,33 @@ impl Cellular {
 
     /// Straight from the trackers, so never behind them.
     pub fn read(&mut self) -> Vec<ModemFact> {
-        let devices = self.devices.current();
-        self.statuses = devices.iter().map(|device| device.modem.watch()).collect();
-        let facts = devices.iter().zip(&mut self.statuses);
-        facts
-            .map(|(device, status)| fact(device.modem.number(), status.current()))
+        let read = |Device { modem, .. }| {
+            let fact = modem.status_of(|status| fact(modem.number(), status));
+            (modem, fact)
+        };
+        self.last_read = self.devices.current().into_iter().map(read).collect();
+        self.last_read
+            .iter()
+            .map(|(_, fact)| fact.clone())
             .collect()
     }
 
     /// Waits for a change since the last [`Self::read`]. Cancel-safe.
     pub async fn changed(&mut self) {
-        let statuses: Vec<_> = self
-            .statuses
-            .iter_mut()
-            .map(|status| Box::pin(status.next()))
-            .collect();
-        if statuses.is_empty() {
-            self.devices.next().await;
-            return;
-        }
+        let changes = self.last_read.iter().map(|(modem, known)| {
+            modem.wait_for(move |status| fact(known.number, status) != *known)
+        });
+        // Only the modem that has news is polled, however many there are.
+        let mut changes: FuturesUnordered<_> = changes.collect();
         tokio::select! {
             biased;
             _ = self.devices.next() => {}
-            _ = select_all(statuses) => {}
+            Some(()) = changes.next() => {}
         }
     }
 }
 
-fn fact(number: u32, status: ModemStatus) -> ModemFact {
+fn fact(number: u32, status: &ModemStatus) -> ModemFact {
     let power = match status.radio {
         RadioState::Unavailable if status.port_missing => ModemPower::Gone,
         RadioState::Unavailable => ModemPower::Silent,
@@ -78,6 +78,6 @@ fn fact(number: u32, status: ModemStatus) -> ModemFact {
         permission: status.permission,
         desired: status.desired_power,
         emergency: status.emergency,
-        error: Some(status.error).filter(|error| !error.is_empty()),
+        error: (!status.error.is_empty()).then(|| status.error.clone()),
     }
 }

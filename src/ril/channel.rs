@@ -100,6 +100,17 @@ impl Channel {
         poll_fn(|context| self.poll_next(context)).await
     }
 
+    /// A report that was read together with the last one. It does no I/O.
+    pub fn next_in_burst(&mut self) -> Option<Report> {
+        // With no command in flight, a line can be nothing but a report.
+        if matches!(self.phase, Phase::Idle { .. })
+            && let Ok(Some(ChannelEvent::Report(report))) = self.digest(Instant::now())
+        {
+            return Some(report);
+        }
+        None
+    }
+
     /// Writes a command without waiting for an answer: the last resort for a mute modem.
     pub async fn write_blindly(&mut self, command: &Command) {
         self.unwritten.clear();

@@ -41,6 +41,7 @@ fn compare(old: &Reception, new: &Reception, changes: &mut Changes) {
             "ServiceStateChanged",
             &(registration, technology, &service.operator_name),
         );
+        changes.hurry();
     }
     let (was, signal) = (old.signal, new.signal);
     if was == signal {

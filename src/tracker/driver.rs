@@ -10,7 +10,7 @@ use super::plan::{Closing, Plan, Step, plan};
 use super::state::{Link, SETTING_UP, State};
 use super::steps::{self, Given, Outcome};
 use super::{Modem, ModemStatus};
-use crate::ril::{Channel, ChannelError, ChannelEvent, PortError, power};
+use crate::ril::{Channel, ChannelError, ChannelEvent, PortError, Report, power};
 
 const FIRST_REOPEN: Duration = Duration::from_millis(100);
 const LONGEST_REOPEN: Duration = Duration::from_secs(2);
@@ -115,7 +115,7 @@ async fn serve(modem: &Modem, mut channel: Channel) -> End {
             event = channel.next() => match event {
                 Ok(ChannelEvent::Completed) => {}
                 Ok(ChannelEvent::InStep) => modem.change(State::on_in_step),
-                Ok(ChannelEvent::Report(report)) => modem.change(|state, now| state.on_report(report, now)),
+                Ok(ChannelEvent::Report(report)) => hear(modem, report, &mut channel).await,
                 Err(error) => break End::Channel(error),
             },
             () = sleep_until_if(wake_at) => {}
@@ -131,6 +131,20 @@ async fn serve(modem: &Modem, mut channel: Channel) -> End {
         return End::Closed(Closing::Restarting);
     }
     end
+}
+
+/// Takes a report, and those that came with it, as one event.
+async fn hear(modem: &Modem, report: Report, channel: &mut Channel) {
+    let is_news = modem.change(|state, now| {
+        let before = state.facts.domains.registration();
+        let burst = std::iter::successors(Some(report), |_| channel.next_in_burst());
+        burst.for_each(|report| state.on_report(report, now));
+        state.facts.domains.registration() != before
+    });
+    if is_news {
+        // Clients hear first.
+        tokio::task::yield_now().await;
+    }
 }
 
 /// Counts a reopening, and says whether it is time for a reset instead.

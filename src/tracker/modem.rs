@@ -165,6 +165,11 @@ impl Modem {
         self.0.status.register()
     }
 
+    /// Cheaper than a registrant, for one who cares about a small part of the status.
+    pub async fn wait_for(&self, wanted: impl Fn(&ModemStatus) -> bool) {
+        self.0.status.wait_for(wanted).await;
+    }
+
     /// The part of the status that changes most. Its registrants are woken ahead of all others.
     pub fn watch_reception(&self) -> Registrant<Reception> {
         self.0.reception.register()
@@ -196,7 +201,7 @@ impl Modem {
     }
 
     pub async fn removed(&self) {
-        self.0.removed.register().until(|&removed| removed).await;
+        self.0.removed.wait_for(|&removed| removed).await;
     }
 
     /// With a reason, closes the port and leaves the modem `unavailable`; without, ends that.
