@@ -129,7 +129,7 @@ impl Readiness {
 }
 
 /// A timeout is not among these: a command that a modem ignores would stall the port at each try.
-fn is_passing(error: &RilError) -> bool {
+pub(super) fn is_passing(error: &RilError) -> bool {
     matches!(
         error,
         RilError::Unavailable(_) | RilError::QueueFull | RilError::Aborted

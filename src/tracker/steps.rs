@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::agenda::Chore;
 use super::plan::Step;
 use super::power::Switch;
+use super::readiness::is_passing;
 use super::state::{Selection, State};
 use super::{Modem, stored_pin};
 use crate::ril::operator::{self, Format, Operator, SelectionMode};
@@ -222,10 +223,13 @@ async fn settings_kept(ril: &Ril, given: &Given) -> Result<bool, RilError> {
 /// Both queries make one reading, so that one change gives one signal.
 async fn read_signal(ril: &Ril, lacks_extended: bool) -> Outcome {
     let basic = optional(ril, signal::basic()).await?.unwrap_or_default();
-    let extended = if lacks_extended {
-        None
+    let (extended, lacks_extended) = if lacks_extended {
+        (None, true)
     } else {
-        ril.call(signal::extended()).await.ok()
+        match ril.call(signal::extended()).await {
+            Ok(extended) => (Some(extended), false),
+            Err(error) => (None, !is_passing(&error)),
+        }
     };
     let signal = extended.map_or(basic, |extended| Signal {
         rssi: basic.rssi.or(extended.rssi),
@@ -233,7 +237,7 @@ async fn read_signal(ril: &Ril, lacks_extended: bool) -> Outcome {
     });
     Ok(Finding::Signal {
         signal,
-        lacks_extended: extended.is_none(),
+        lacks_extended,
     })
 }
 

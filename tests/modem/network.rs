@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::Rig;
+use crate::support::{Rig, until};
 use crate::{MODEM, QUICK_HEALTH};
 
 #[test]
@@ -152,6 +152,19 @@ fn signal_is_polled_on_a_modem_that_does_not_push() {
     sim.tell("signal unknown");
     rig.wait_for(MODEM, "Network", "SignalDbm", 0);
     assert_eq!(rig.get(MODEM, "Network", "SignalDetail"), json!({}));
+}
+
+#[test]
+fn a_modem_that_was_busy_once_is_asked_for_the_finer_figures_again() {
+    let (rig, _sim, _radiod) = Rig::registered(
+        &["--do", "on AT+CESQ times 2 reply '+CME ERROR: 14'"],
+        "[polling]\nsignal_seconds = 1\n",
+    );
+    until(
+        "the RSRP",
+        || rig.get(MODEM, "Network", "SignalDetail"),
+        |detail| detail.get("rsrp").is_some(),
+    );
 }
 
 #[test]
