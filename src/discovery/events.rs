@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use rustix::io::Errno;
 use rustix::net::netlink::{KOBJECT_UEVENT, SocketAddrNetlink};
 use rustix::net::{AddressFamily, RecvFlags, SocketFlags, SocketType};
+use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 /// The kernel's event is the first news of an unplug, and the only one where there is no udev.
@@ -30,7 +31,7 @@ impl Events {
             &socket,
             &SocketAddrNetlink::new(0, KERNEL_GROUP | UDEV_GROUP),
         )?;
-        Ok(Self(crate::async_fd::register(socket)?))
+        Ok(Self(crate::async_fd::register(socket, Interest::READABLE)?))
     }
 
     /// Returns when a port or link may have changed, with all waiting events read. Cancel-safe.

@@ -133,6 +133,8 @@ impl Channel {
                 continue;
             }
             let Some(wake_at) = self.wake_at(now) else {
+                // Left running, the last command's deadline would wake an idle daemon.
+                self.timer.set(sleep_until(now));
                 return Poll::Pending;
             };
             if self.timer.deadline() != wake_at {

@@ -14,9 +14,10 @@ use rustix::io::Errno;
 use rustix::termios::{self, QueueSelector};
 use serialport::{SerialPort, TTYPort};
 use tokio::io::unix::AsyncFd;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
 use super::{FlowControl, Port, PortError};
+use crate::async_fd;
 
 /// The device numbers of `/dev/pts/*`.
 const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
@@ -24,6 +25,9 @@ const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
 pub struct Tty {
     /// A descriptor of its own, because `serialport` makes its one blocking.
     io: AsyncFd<OwnedFd>,
+    /// Only while the port is full. Otherwise each command would wake the daemon once more, as
+    /// the modem takes it.
+    awaiting_room: Option<AsyncFd<OwnedFd>>,
     /// Holds the exclusive lock and the modem lines. A WWAN device is no tty, and has none.
     serial: Option<TTYPort>,
     dtr_raised: bool,
@@ -42,7 +46,8 @@ impl Tty {
             .await
             .map_err(|error| PortError::Other(error.to_string()))??;
         Ok(Self {
-            io: crate::async_fd::register(file)?,
+            io: async_fd::register(file, Interest::READABLE)?,
+            awaiting_room: None,
             serial,
             dtr_raised: true,
         })
@@ -178,10 +183,21 @@ impl AsyncWrite for Tty {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
+        let tty = self.get_mut();
         loop {
-            let mut ready = ready!(self.io.poll_write_ready(context))?;
-            if let Ok(result) = ready.try_io(|file| Ok(rustix::io::write(file, bytes)?)) {
-                return Poll::Ready(result);
+            match rustix::io::write(&tty.io, bytes) {
+                Err(Errno::AGAIN) => {}
+                result => {
+                    tty.awaiting_room = None;
+                    return Poll::Ready(Ok(result?));
+                }
+            }
+            match &tty.awaiting_room {
+                Some(port) => ready!(port.poll_write_ready(context))?.clear_ready(),
+                None => {
+                    let port = tty.io.get_ref().try_clone()?;
+                    tty.awaiting_room = Some(async_fd::register(port, Interest::WRITABLE)?);
+                }
             }
         }
     }
@@ -192,5 +208,38 @@ impl AsyncWrite for Tty {
 
     fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         Poll::Ready(Ok(()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use rustix::pty::{self, OpenptFlags};
+    use tokio::io::AsyncWriteExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_write_waits_for_room_in_a_full_port() {
+        let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+        pty::unlockpt(&master).unwrap();
+        let name = pty::ptsname(&master, Vec::new()).unwrap();
+        let path = Path::new(name.to_str().unwrap());
+        let mut tty = Tty::open(path, 115_200, FlowControl::None).await.unwrap();
+        let mut written = 0;
+        while let Some(count) = futures_util::FutureExt::now_or_never(tty.write(&[b'x'; 1024])) {
+            written += count.unwrap();
+        }
+        assert!(tty.awaiting_room.is_some());
+
+        let modem = tokio::task::spawn_blocking(move || {
+            let (mut master, mut bytes) = (File::from(master), vec![0; written + 3]);
+            master.read_exact(&mut bytes).unwrap();
+            (master, bytes)
+        });
+        tty.write_all(b"AT\r").await.unwrap();
+        assert!(modem.await.unwrap().1.ends_with(b"xAT\r"));
+        assert!(tty.awaiting_room.is_none());
     }
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use rustix::net::{AddressFamily, SendFlags, SocketAddrUnix, SocketFlags, SocketType};
+use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use crate::airplane::Radio;
@@ -108,7 +109,7 @@ impl Device {
             return Err(io::Error::other("it is neither a device nor a socket"));
         };
         let writer = Arc::new(fd.try_clone()?);
-        let fd = crate::async_fd::register(fd)?;
+        let fd = crate::async_fd::register(fd, Interest::READABLE)?;
         Ok(Self {
             fd,
             writer,
