@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::net::LinkName;
 use crate::ril::data::Method;
 use crate::ril::{FlowControl, PortAddress, PortSpec};
-use crate::toml_file::{self, FileError};
+use crate::toml_file::{self, FileError, Seconds};
 use crate::tracker::data::DataConfig;
 use crate::tracker::messaging::MessagesConfig;
 use crate::tracker::voice::CallsConfig;
@@ -99,25 +99,6 @@ impl ModemConfig {
             baud: self.baud.map_or(defaults.baud, NonZeroU32::get),
             flow_control: self.flow_control,
             ..defaults
-        }
-    }
-}
-
-/// A length of time, written as whole seconds from 1 to a year.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "i64")]
-pub struct Seconds(pub Duration);
-
-impl TryFrom<i64> for Seconds {
-    type Error = String;
-
-    fn try_from(seconds: i64) -> Result<Self, String> {
-        const YEAR: i64 = 365 * 24 * 3600;
-        match seconds {
-            1..=YEAR => Ok(Self(Duration::from_secs(seconds.unsigned_abs()))),
-            _ => Err(format!(
-                "{seconds} is not a number of seconds from 1 to {YEAR}"
-            )),
         }
     }
 }

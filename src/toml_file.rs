@@ -2,7 +2,9 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 const MAX_FILE_BYTES: u64 = 256 * 1024;
@@ -10,6 +12,25 @@ const MAX_FILE_BYTES: u64 = 256 * 1024;
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct FileError(pub String);
+
+/// A length of time, written as whole seconds from 1 to a year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "i64")]
+pub struct Seconds(pub Duration);
+
+impl TryFrom<i64> for Seconds {
+    type Error = String;
+
+    fn try_from(seconds: i64) -> Result<Self, String> {
+        const YEAR: i64 = 365 * 24 * 3600;
+        match seconds {
+            1..=YEAR => Ok(Self(Duration::from_secs(seconds.unsigned_abs()))),
+            _ => Err(format!(
+                "{seconds} is not a number of seconds from 1 to {YEAR}"
+            )),
+        }
+    }
+}
 
 pub fn load<T: DeserializeOwned>(path: &Path) -> Result<T, FileError> {
     parse(&path.display().to_string(), &read_text(path)?)

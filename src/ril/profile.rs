@@ -9,8 +9,7 @@ use serde::Deserialize;
 
 use super::data::DataProfile;
 use super::setup::CommandLine;
-use crate::config::Seconds;
-use crate::toml_file::{self, FileError};
+use crate::toml_file::{self, FileError, Seconds};
 
 const MAX_PROFILE_FILES: usize = 256;
 const GENERIC: &str = "generic";

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::config::{ModemConfig, Seconds};
+use crate::config::ModemConfig;
 use crate::net::{self, ProbeTarget};
 use crate::ril::data::{DataProfile, Method};
+use crate::toml_file::Seconds;
 use crate::tracker::Modem;
 
 #[derive(Clone, Debug, Deserialize)]

@@ -21,11 +21,11 @@ use self::agenda::Agenda;
 use self::ledger::Archive;
 use super::Modem;
 use super::readiness::Readiness;
-use crate::config::Seconds;
 use crate::error::{Error, ErrorKind, Result};
 use crate::notify::{Listener, Publisher, Registrant, lock};
 use crate::ril::sms::{Number, Timestamp};
 use crate::store::messages::{Direction, Message, MessageState};
+use crate::toml_file::Seconds;
 
 const MAX_PAGE: u32 = 1000;
 const MAX_QUEUED: u32 = 1000;
