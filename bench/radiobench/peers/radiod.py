@@ -28,6 +28,8 @@ class Radiod(Daemon):
         super().__init__(delay)
         self.statuses = {f"{ROOT}/Modem/{number}": "" for number in range(modems)}
         self.airplane_state = "off"
+        # The registration in the last ServiceStateChanged, and when it was first named.
+        self.named, self.named_at = "", 0.0
 
     @staticmethod
     def executable() -> str:
@@ -54,6 +56,8 @@ class Radiod(Daemon):
             self.bus.call_async(*call, lambda value, path=path: on_reply(path, value), lambda _: None)
 
     def on_signal(self, path: str, interface: str, member: str, arguments: list[Any]) -> None:
+        if member == "ServiceStateChanged" and arguments[0] != self.named:
+            self.named, self.named_at = arguments[0], self.last_signal
         if member != "PropertiesChanged":
             return
         if arguments[0] == NETWORK and "Registration" in arguments[1]:
@@ -65,6 +69,11 @@ class Radiod(Daemon):
         self.statuses[path] = status = STATES.get(registration, str(registration))
         if all(other == status for other in self.statuses.values()):
             self.see(status)
+
+    def expect_named(self, registration: str) -> float:
+        """Returns the time of the ServiceStateChanged that follows the property's change."""
+        bus.require("ServiceStateChanged", lambda: self.named == registration)
+        return self.named_at
 
     def empty_properties(self) -> list[str]:
         empty = []

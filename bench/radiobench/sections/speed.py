@@ -16,6 +16,7 @@ REGISTERED = "start to registered, ms"
 POWER_CYCLE = "radio off, on, registered, ms"
 SERVICE_LOST = "report to signal, service lost, ms"
 SERVICE_REGAINED = "report to signal, service regained, ms"
+NAMED_SIGNAL = "report to the named signal that follows, ms"
 READ = "property read, ms"
 READ_IN_SCAN = "property read during a scan, ms"
 READS_IN_A_TURN = 25
@@ -76,6 +77,8 @@ def latency(options: Options) -> Samples:
             peer, start = peers[name], now()
             peer.modem.set_coverage(stat)
             yield row, name, (peer.expect(status) - start) * 1e3
+            if isinstance(peer, Radiod):
+                yield NAMED_SIGNAL, name, (peer.expect_named(status) - start) * 1e3
             peer.settle(0.01)
 
 
