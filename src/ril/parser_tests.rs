@@ -321,6 +321,7 @@ fn retry_counters_by_vendor() {
         ("ublox", &["+UPINCNT: 2,3,10,9"]),
         ("fibocom", &["+XPINCNT: 2,3,10,9"]),
         ("huawei", &["^CPIN: SIM PIN,,10,2,9,3"]),
+        ("huawei", &["^CEND: 1,0,104,16", "^CPIN: READY,,10,2,9,3"]),
         ("zte", &["+ZPINPUK: 2,10"]),
     ];
     let first = |name, state| sim::retries(profile(name).retries.as_ref(), state).remove(0);

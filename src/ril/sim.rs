@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::fields::{self, Fields};
+use super::fields::Fields;
 use super::profile::RetryQuery;
 use super::{Command, Refusal, Reply, Request, RilError};
 
@@ -210,11 +210,11 @@ fn counting_current(state: SimState, left: Option<u8>) -> Retries {
 }
 
 fn vendor_retries(query: &RetryQuery, state: SimState) -> Request<Retries> {
-    let query = query.clone();
-    query.command.command().parse(move |response| {
-        let mut lines = response
-            .texts()
-            .filter_map(|line| Fields::of(line, fields::name(line)?));
+    let (query, command) = (query.clone(), query.command.command());
+    // Any other line is a report, whose numbers must not pass for tries that are left.
+    let name = command.name().to_owned();
+    command.parse(move |response| {
+        let mut lines = response.texts().filter_map(|line| Fields::of(line, &name));
         let fields = lines.find(|fields| {
             query
                 .first_field
