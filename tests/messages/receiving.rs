@@ -218,6 +218,18 @@ fn a_modem_that_cannot_list_or_choose_is_still_emptied() {
 }
 
 #[test]
+fn storages_that_could_not_be_selected_for_a_while_are_swept_again() {
+    let (rig, sim, _radiod) = start(&[], "[polling]\nhealth_seconds = 1");
+    sim.tell("on AT+CPMS reply ERROR");
+    sim.tell("clear-log");
+    sim.tell("sms 100 meanwhile");
+    sim.wait_for_commands("AT+CMGL", 2);
+    sim.tell("clear");
+    wait_until_collected(&sim);
+    assert_eq!(texts(&rig), ["meanwhile"]);
+}
+
+#[test]
 fn a_slot_that_will_not_be_deleted_is_not_delivered_again() {
     for reply in ["ERROR", "OK"] {
         let refusal = format!("on AT+CMGD reply {reply}");

@@ -24,6 +24,8 @@ pub(super) struct Collector {
     epoch: u64,
     /// The storages to sweep, with the number of slots that the last sweep left in use.
     storages: Vec<(Storage, u32)>,
+    /// Those that the last sweep could not select at all. The refusal may pass, so each sweep tries.
+    unselectable: Option<Vec<(Storage, u32)>>,
     /// While the modem refuses storage or announcements: how many sweeps have met that.
     refused_sweeps: Option<usize>,
     pub must_acknowledge: bool,
@@ -76,6 +78,7 @@ impl Collector {
             messaging,
             epoch: 0,
             storages,
+            unselectable: None,
             refused_sweeps: None,
             must_acknowledge: false,
             disk_failed: false,
@@ -129,6 +132,7 @@ impl Collector {
         let stores = self
             .first_accepted(offer.choices(self.messaging.0.config.keep_on_sim, self.charset()))
             .await?;
+        self.unselectable = None;
         self.storages = offer
             .readable
             .into_iter()
@@ -203,6 +207,9 @@ impl Collector {
     /// Goes on past a storage that fails, so that it cannot hold up the others.
     pub(super) async fn sweep(&mut self) -> Result<()> {
         let earlier_congestion = self.congestion.take();
+        if let Some(storages) = self.unselectable.take() {
+            self.storages = storages;
+        }
         let (mut result, mut selectable) = (Ok(()), false);
         for position in 0..self.storages.len() {
             let storage = self.storages[position].0;
@@ -222,11 +229,9 @@ impl Collector {
             let current = optional(self.call(storage::usage()).await)?
                 .and_then(|usage| usage.first().copied());
             let storage = current.map_or(Storage::Only, |(storage, _)| storage);
-            self.storages = vec![(
-                storage,
-                self.sweep_selected(storage, current.map(|(_, usage)| usage))
-                    .await?,
-            )];
+            let usage = current.map(|(_, usage)| usage);
+            let only = vec![(storage, self.sweep_selected(storage, usage).await?)];
+            self.unselectable = Some(std::mem::replace(&mut self.storages, only));
         }
         if result.is_err() {
             self.congestion = self.congestion.take().or(earlier_congestion);
