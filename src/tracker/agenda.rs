@@ -67,6 +67,14 @@ impl Chore {
         Self::SelectNetwork,
     ];
 
+    /// What is read from each SIM.
+    pub const CARD: [Self; 4] = [
+        Self::ReadIccid,
+        Self::ReadRetries,
+        Self::ReadPinEnabled,
+        Self::ReadSubscriber,
+    ];
+
     fn index(self) -> usize {
         Self::ALL
             .iter()

@@ -30,6 +30,8 @@ const SIGNAL_DRIFT: u16 = 40;
 /// One command each, taken in turn by the health checks of a registered modem.
 const SPOT_CHECKS: [Chore; 3] = [Chore::ReadPower, Chore::CheckSignal, Chore::ReadIccid];
 const LONGEST_SLOW_RETRY: Duration = Duration::from_secs(6 * 3600);
+/// Data and unlocking wait for what the card says, so that is asked for more often.
+const LONGEST_CARD_RETRY: Duration = Duration::from_secs(5 * 60);
 const FIRST_SIM_POLL: Duration = Duration::from_millis(250);
 const STARTING_SIM_POLL: Duration = Duration::from_secs(2);
 /// After this many polls a card is not about to start, and is polled ever more slowly.
@@ -327,10 +329,12 @@ impl State {
             Chore::ReadSignal => self.facts.signal = Signal::default(),
             _ => {}
         }
-        let blames_sim = matches!(
-            error.refusal(),
-            Some(Refusal::NoSim | Refusal::NeedsPin | Refusal::NeedsPuk | Refusal::SimFailure)
-        ) && self.facts.sim.state == SimState::Ready;
+        let sim = self.facts.sim.state;
+        let blames_sim = match error.refusal() {
+            Some(Refusal::NoSim | Refusal::SimFailure) => sim.is_readable(),
+            Some(Refusal::NeedsPin | Refusal::NeedsPuk) => sim == SimState::Ready,
+            _ => false,
+        };
         if blames_sim {
             self.agenda.hint(Chore::ReadSim, now);
         }
@@ -339,7 +343,12 @@ impl State {
         } else if blames_sim || !is_unsupported(error) || chore == Chore::ReadSubscriber {
             // Nothing says that the modem lacks it, so it is never given up.
             let first = self.polling.health_seconds.0;
-            let pause = back_off(first, failures - 1, LONGEST_SLOW_RETRY);
+            let longest = if Chore::CARD.contains(&chore) {
+                LONGEST_CARD_RETRY
+            } else {
+                LONGEST_SLOW_RETRY
+            };
+            let pause = back_off(first, failures - 1, longest);
             self.agenda.schedule(chore, now + pause);
         }
     }
@@ -465,15 +474,7 @@ impl State {
             pin_enabled,
             ..SimStatus::default()
         };
-        self.agenda.schedule_all(
-            [
-                Chore::ReadIccid,
-                Chore::ReadRetries,
-                Chore::ReadPinEnabled,
-                Chore::ReadSubscriber,
-            ],
-            now,
-        );
+        self.agenda.schedule_all(Chore::CARD, now);
         self.read_registrations(now);
         match state {
             SimState::Ready => self.on_more_possible(now),

@@ -175,8 +175,9 @@ impl Modem {
             self.ril(),
             sim::retries(self.profile().retries.as_ref(), lock),
         )
-        .await
-        .unwrap_or_default();
+        .await;
+        let is_read = found.is_ok() && retries.is_ok();
+        let retries = retries.unwrap_or_default();
         self.update(|state, now| {
             if let (Ok(found), super::state::Link::Up) = (found, &state.link) {
                 state.on_sim(found, now);
@@ -187,6 +188,9 @@ impl Modem {
                 .agenda
                 .schedule(Chore::ReadSim, now + Duration::from_secs(1));
             state.agenda.schedule(Chore::ReadPinEnabled, now);
+            if !is_read {
+                state.agenda.schedule(Chore::ReadRetries, now);
+            }
         });
         result.map_err(|error| match error.refusal() {
             // The last wrong PIN is often answered with "PUK required".
