@@ -64,7 +64,7 @@ class Modem:
         with self._rewiring():
             self._listener = self._plugged.enter_context(socket.create_server(("127.0.0.1", port)))
             self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            port = self._listener.getsockname()[1]
+            port = int(self._listener.getsockname()[1])
             self._plug_again = lambda: self.serve_tcp(port)
             return port
 
