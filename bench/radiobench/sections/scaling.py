@@ -18,6 +18,7 @@ MODEM_ROWS = (
     "modems {}: processor time until quiet, ms",
     "modems {}: resident memory, KiB",
     "modems {}: a report from each to all signals, ms",
+    "modems {}: processor time in that, ms",
 )
 SUBSCRIBER_ROWS = (
     "subscribers {}: report to the last one's signal, ms",
@@ -37,17 +38,18 @@ def scaling(options: Options) -> Samples:
 
 
 def _with_modems(count: int) -> Samples:
-    start_up, cpu, resident, reports = (row.format(count) for row in MODEM_ROWS)
+    start_up, cpu, resident, reports, reports_cpu = (row.format(count) for row in MODEM_ROWS)
     with Radiod(REALISTIC, count) as radiod:
         yield start_up, "radiod", (radiod.changed - radiod.started) * 1e3
         radiod.settle(2)
         yield cpu, "radiod", process.cpu_seconds(radiod.process.pid) * 1e3
         yield resident, "radiod", process.memory(radiod.process.pid)["Rss"]
-        for stat, status in CHANGES * 2:
-            start = now()
+        for stat, status in CHANGES * 5:
+            used, start = process.cpu_seconds(radiod.process.pid), now()
             for modem in radiod.modems:
                 modem.set_coverage(stat)
             yield reports, "radiod", (radiod.expect(status) - start) * 1e3
+            yield reports_cpu, "radiod", (process.cpu_seconds(radiod.process.pid) - used) * 1e3
             radiod.settle(0.4)
 
 
