@@ -73,6 +73,12 @@ impl Bench {
         self.say(lines).await;
     }
 
+    async fn assert_a_command_gets_its_own_reply(&mut self) {
+        let model = self.call(identity::model());
+        self.answer("AT+CGMM\r", "EC25|OK").await;
+        assert_eq!(model.await.unwrap().unwrap(), "EC25");
+    }
+
     fn call<T: Send + 'static>(&self, request: Request<T>) -> JoinHandle<Result<T, RilError>> {
         let ril = self.ril.clone();
         tokio::spawn(async move { ril.call(request).await })
@@ -147,9 +153,7 @@ async fn a_marker_from_an_earlier_opening_is_not_taken_for_this_one() {
         .answer("AT+CSCS?\r", "OK|+CMEE: 1|OK|+CSCS: 0|OK")
         .await;
     bench.answer("AT+CMGF?\r", "+CMGF: 0|OK").await;
-    let model = bench.call(identity::model());
-    bench.answer("AT+CGMM\r", "EC25|OK").await;
-    assert_eq!(model.await.unwrap().unwrap(), "EC25");
+    bench.assert_a_command_gets_its_own_reply().await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -163,9 +167,7 @@ async fn a_pair_of_markers_that_a_slow_modem_still_holds_is_not_taken_for_this_o
         .answer("AT+CSCS?\r", "OK|OK|+CMEE: 1|OK|+CSCS: 0|OK")
         .await;
     bench.answer("AT+CMGF?\r", "+CMGF: 0|OK").await;
-    let model = bench.call(identity::model());
-    bench.answer("AT+CGMM\r", "EC25|OK").await;
-    assert_eq!(model.await.unwrap().unwrap(), "EC25");
+    bench.assert_a_command_gets_its_own_reply().await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -95,6 +95,7 @@ fn wishes_are_kept_while_the_bus_is_away_and_the_service_returns_with_it() {
     let (mut rig, sim, mut radiod) = Rig::registered(&[], QUICK_HEALTH);
     rig.set_airplane_mode(true);
     rig.wait_for("", "AirplaneMode", "State", "on");
+    assert_eq!(sim.state("/cfun"), 4);
     rig.stop_bus();
     sim.tell("cfun 1");
     sim.wait_for("/cfun", 4);
