@@ -1,18 +1,24 @@
 //! The settings file.
 
+mod airplane;
+mod calls;
+mod data;
+mod messages;
+
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
 
+pub(crate) use self::airplane::{AirplaneConfig, Exempt};
+pub use self::calls::CallsConfig;
+pub(crate) use self::data::DataConfig;
+pub use self::messages::MessagesConfig;
+use crate::base::toml_file::{self, FileError, Seconds};
 use crate::net::LinkName;
 use crate::ril::data::Method;
 use crate::ril::{FlowControl, PortAddress, PortSpec};
-use crate::toml_file::{self, FileError, Seconds};
-use crate::tracker::data::DataConfig;
-use crate::tracker::messaging::MessagesConfig;
-use crate::tracker::voice::CallsConfig;
 
 pub const DEFAULT_PATH: &str = "/etc/radiod/radiod.toml";
 
@@ -24,7 +30,7 @@ pub struct Config {
     pub modemmanager_api: bool,
     /// Allows the profile commands that a modem keeps across power cycles.
     pub change_stored_settings: bool,
-    pub airplane: crate::airplane::Config,
+    pub airplane: AirplaneConfig,
     /// Unset means yes: a call or message ends a suspend.
     pub wake_on_modem: Option<bool>,
     pub polling: Polling,
@@ -72,7 +78,7 @@ pub struct ModemConfig {
     #[serde(default)]
     pub extra_interfaces: Vec<LinkName>,
     pub data_port: Option<PathBuf>,
-    /// Overrides the profile's way up.
+    /// Overrides the profile's data method.
     pub data_method: Option<Method>,
     pub profile: Option<String>,
     pub pin_file: Option<PathBuf>,

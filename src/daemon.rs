@@ -1,5 +1,11 @@
 //! Wires the parts together, and keeps systemd informed.
 
+pub mod clean_up;
+mod logging;
+mod options;
+mod standby;
+mod suspend;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,15 +13,15 @@ use std::time::Duration;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
+pub use self::options::Options;
 use crate::airplane::Airplane;
 use crate::config::{self, Config};
-use crate::options::Options;
+use crate::discovery;
 use crate::ril::Profiles;
 use crate::service::{self, Served};
 use crate::store::messages::MessageStore;
 use crate::store::{Store, StoreError};
 use crate::tracker::{Modems, Resources, data};
-use crate::{discovery, logging, standby, suspend};
 
 type Fatal = Box<dyn std::error::Error>;
 

@@ -1,26 +1,17 @@
 //! radiod owns a machine's radios. Programs use it over D-Bus; see `dbus/org.example.Radio.xml`.
 
 mod airplane;
-mod async_fd;
-mod bus;
-mod bus_name;
-mod clean_up;
+mod base;
 mod config;
 mod daemon;
 mod discovery;
-mod error;
-mod logging;
+#[cfg(test)]
+mod fault_injection;
 mod net;
 mod notify;
-mod options;
 mod ril;
 mod service;
-#[cfg(test)]
-mod simulation;
-mod standby;
 mod store;
-mod suspend;
-mod toml_file;
 mod tracker;
 
 use std::process::ExitCode;
@@ -36,9 +27,9 @@ pub fn main() -> ExitCode {
     if let Some(status) = net::run_helper() {
         return status;
     }
-    let options = <options::Options as clap::Parser>::parse();
+    let options = <daemon::Options as clap::Parser>::parse();
     let run = if options.clean_up {
-        clean_up::run
+        daemon::clean_up::run
     } else {
         daemon::run
     };

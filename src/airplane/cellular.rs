@@ -4,7 +4,7 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
 use super::facts::{ModemFact, ModemPower};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::notify::Registrant;
 use crate::tracker::{Device, Modem, ModemStatus, Modems, Permission, RadioState};
 

@@ -5,7 +5,6 @@
 
 mod bluetooth;
 mod cellular;
-mod config;
 mod coordinator;
 mod facts;
 mod network_manager;
@@ -22,7 +21,6 @@ use std::path::PathBuf;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
-pub(crate) use self::config::Config;
 use self::coordinator::{Coordinator, Step};
 use self::facts::{Facts, Orders, Presence};
 pub(crate) use self::radio::Radio;
@@ -31,7 +29,8 @@ pub(crate) use self::status::{
 };
 pub(crate) use self::wishes::Request;
 use self::wishes::Wishes;
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
+use crate::config::AirplaneConfig;
 use crate::notify::{Publisher, Registrant};
 use crate::store::Store;
 use crate::tracker::{Modems, Resources};
@@ -50,7 +49,7 @@ pub(crate) struct Airplane {
 
 impl Airplane {
     /// The modems have their permission when this returns; it waits for nothing.
-    pub(crate) fn start(config: Config, rfkill: Option<PathBuf>, modems: &Modems) -> Self {
+    pub(crate) fn start(config: AirplaneConfig, rfkill: Option<PathBuf>, modems: &Modems) -> Self {
         let Resources { store, bus, .. } = modems.resources();
         let (facts, orders) = (
             Publisher::<Facts>::default(),

@@ -9,7 +9,7 @@ use super::facts::{Facts, MAX_DEVICES, Order, Orders, Outcome, Presence, Station
 use super::peer::{self, Peer, Properties, RETRY_DELAY, Service, Sighting};
 use super::radio::{PerRadio, Radio};
 use super::status::LinkState;
-use crate::bus::BusConnection;
+use crate::base::bus::BusConnection;
 use crate::notify::{Publisher, Registrant};
 
 const ROOT: &str = "/org/freedesktop/NetworkManager";

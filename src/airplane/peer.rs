@@ -10,8 +10,8 @@ use futures_util::stream::select_all;
 use serde::Serialize;
 use zbus::{Connection, DynamicType, Message, OwnedObjectPath, OwnedVariant, Variant};
 
-use crate::bus::BusConnection;
-use crate::bus_name;
+use crate::base::bus::BusConnection;
+use crate::base::bus_name;
 use crate::notify::{Publisher, Registrant};
 
 const PROPERTIES: &str = "org.freedesktop.DBus.Properties";

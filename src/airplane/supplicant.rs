@@ -9,7 +9,7 @@ use tokio::time::sleep;
 use super::facts::{Facts, MAX_DEVICES, Orders, Presence, Stations};
 use super::peer::{self, Peer, RETRY_DELAY, Service, Sighting};
 use super::status::LinkState;
-use crate::bus::Bus;
+use crate::base::bus::Bus;
 use crate::notify::{Publisher, Registrant};
 
 const ROOT: &str = "/fi/w1/wpa_supplicant1";

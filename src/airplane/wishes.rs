@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Config;
 use super::radio::{PerRadio, Radio, SwitchType};
+use crate::config::{AirplaneConfig, Exempt};
 
 /// The most Bluetooth adapters remembered as powered off; the oldest is forgotten.
 const MAX_UNPOWERED: usize = 16;
@@ -49,6 +49,14 @@ pub(super) struct RadioWish {
     pub stays_on: bool,
 }
 
+fn is_exempt(radio: Radio, config: &AirplaneConfig) -> bool {
+    match radio {
+        Radio::Cellular => false,
+        Radio::Wifi => config.exempt.contains(&Exempt::Wifi),
+        Radio::Bluetooth => config.exempt.contains(&Exempt::Bluetooth),
+    }
+}
+
 impl Wishes {
     pub fn airplane(&self) -> bool {
         self.flight.is_some()
@@ -64,7 +72,7 @@ impl Wishes {
     }
 
     /// The wishes after a request; `None` where airplane mode forbids it.
-    pub fn after(&self, request: Request, config: &Config) -> Option<Self> {
+    pub fn after(&self, request: Request, config: &AirplaneConfig) -> Option<Self> {
         let mut next = self.clone();
         match request {
             Request::Airplane(true) if self.airplane() => next.flight = Some(Flight::Requested),
@@ -80,11 +88,11 @@ impl Wishes {
         Some(next)
     }
 
-    pub fn take_off(&mut self, flight: Flight, config: &Config) {
+    pub fn take_off(&mut self, flight: Flight, config: &AirplaneConfig) {
         self.flight = Some(flight);
         for radio in Radio::ALL {
             let wish = &mut self.radios[radio];
-            let spared = flight == Flight::Requested && (wish.stays_on || config.exempts(radio));
+            let spared = flight == Flight::Requested && (wish.stays_on || is_exempt(radio, config));
             wish.suspended = !spared;
         }
     }

@@ -31,7 +31,10 @@ impl Events {
             &socket,
             &SocketAddrNetlink::new(0, KERNEL_GROUP | UDEV_GROUP),
         )?;
-        Ok(Self(crate::async_fd::register(socket, Interest::READABLE)?))
+        Ok(Self(crate::base::async_fd::register(
+            socket,
+            Interest::READABLE,
+        )?))
     }
 
     /// Returns when a port or link may have changed, with all waiting events read. Cancel-safe.

@@ -29,8 +29,8 @@ use self::plan::{Plan, plan};
 use self::rivals::Rivals;
 use self::sysfs::Machine;
 pub use self::wake_up::WakeUp;
-use crate::bus::BusAddress;
-use crate::error::Result;
+use crate::base::bus::BusAddress;
+use crate::base::error::Result;
 use crate::ril::UsbLayout;
 use crate::tracker::{ModemSpec, Modems};
 

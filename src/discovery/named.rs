@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::device::{self, Device};
 use super::plan::{Plan, plan};
 use super::rivals::Rivals;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::ril::PortAddress;
 use crate::tracker::{Modem, ModemSpec, Modems};
 

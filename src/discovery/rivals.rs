@@ -10,8 +10,8 @@ use zbus::{Connection, OwnedObjectPath, OwnedVariant, Variant};
 
 use super::device::Device;
 use super::plan::kernel_knows_a_modem;
-use crate::bus::{Bus, BusAddress, BusConnection};
-use crate::bus_name::{self, Ownership};
+use crate::base::bus::{Bus, BusAddress, BusConnection};
+use crate::base::bus_name::{self, Ownership};
 use crate::notify::{Publisher, Registrant};
 
 const FIRST_LOOK_TIME: Duration = Duration::from_secs(10);

@@ -26,7 +26,7 @@ impl Alarm {
     pub fn new() -> io::Result<Self> {
         let flags = TimerfdFlags::CLOEXEC | TimerfdFlags::NONBLOCK;
         let timer = timerfd_create(TimerfdClockId::Boottime, flags)?;
-        crate::async_fd::register(timer, Interest::READABLE).map(Self)
+        crate::base::async_fd::register(timer, Interest::READABLE).map(Self)
     }
 
     /// Safe to cancel.

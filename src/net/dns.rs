@@ -8,9 +8,10 @@ use std::time::Duration;
 use tokio::sync::Mutex;
 
 use super::helper::{self, Helper};
-use super::{IpSettings, Link, is_link_local, is_link_name, netlink};
-use crate::bus::{Bus, BusConnection};
-use crate::bus_name;
+use super::{Link, is_link_name, netlink};
+use crate::base::bus::{Bus, BusConnection};
+use crate::base::bus_name;
+use crate::base::ip::{IpSettings, is_link_local};
 
 pub(super) const HELPER: &str = "resolvconf";
 const RESOLVED: &str = "org.freedesktop.resolve1";

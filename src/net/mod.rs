@@ -13,7 +13,6 @@ pub(crate) mod network_manager;
 pub(crate) mod ppp;
 mod probe;
 mod routes;
-mod settings;
 
 pub(crate) use dns::Resolver;
 pub(crate) use driver::LinkDriver;
@@ -23,7 +22,6 @@ pub(crate) use link::{Configuration, Link, LinkName, Observed, Stage, Wanted, ha
 pub(crate) use monitor::Monitor;
 pub(crate) use probe::ProbeTarget;
 pub(crate) use routes::Routing;
-pub(crate) use settings::{IpSettings, Prefix, is_link_local};
 
 use std::io;
 

@@ -12,11 +12,12 @@ use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, Socket
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use super::Link;
 use super::clock::{self, Alarm};
 use super::netlink::{
     self, IFF_LOWER_UP, RTM_DELADDR, RTM_DELLINK, RTM_NEWADDR, RTM_NEWLINK, u16_at, u32_at,
 };
-use super::{IpSettings, Link};
+use crate::base::ip::IpSettings;
 
 const RTM_NEWNDUSEROPT: u16 = 68;
 /// Links, IPv4 addresses, IPv6 addresses, and the options of advertisements that the kernel leaves to programs.
@@ -40,7 +41,7 @@ impl Monitor {
         let socket = net::socket_with(AddressFamily::NETLINK, SocketType::RAW, FLAGS, None)?;
         net::bind(&socket, &SocketAddrNetlink::new(0, GROUPS))?;
         Ok(Self {
-            socket: crate::async_fd::register(socket, Interest::READABLE)?,
+            socket: crate::base::async_fd::register(socket, Interest::READABLE)?,
             alarm: Alarm::new()?,
             index: link.index(),
             reports_losses,

@@ -6,8 +6,8 @@ use futures_util::StreamExt;
 use futures_util::stream::select_all;
 use zbus::{Connection, OwnedObjectPath, OwnedVariant, Variant};
 
-use crate::bus::Bus;
-use crate::bus_name;
+use crate::base::bus::Bus;
+use crate::base::bus_name;
 
 const NAME: &str = "org.freedesktop.NetworkManager";
 const ROOT: &str = "/org/freedesktop/NetworkManager";

@@ -16,7 +16,8 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Pid, PidfdFlags, Signal, kill_process, kill_process_group, pidfd_open};
 
 use super::helper::{self, FAILURE, Helper};
-use super::{IpSettings, Prefix, is_link_name};
+use super::is_link_name;
+use crate::base::ip::{IpSettings, Prefix};
 
 pub(super) const HELPER: &str = "ppp";
 const AUTHENTICATION_FAILED: &str = "the network refused the user name or password";

@@ -8,10 +8,10 @@ use rustix::net::{AddressFamily, SocketFlags, SocketType, ipproto};
 use serde::Deserialize;
 use tokio::net::{TcpSocket, UdpSocket};
 
-use super::is_link_local;
 use super::knob::sysctl;
 use super::link::off_thread;
 use super::netlink::Netlink;
+use crate::base::ip::is_link_local;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]

@@ -4,7 +4,7 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::netlink::{Netlink, PROTOCOL_RA, PROTOCOL_RADIOD, Route};
-use super::{IpSettings, Prefix, is_link_local};
+use crate::base::ip::{IpSettings, Prefix, is_link_local};
 
 /// Which traffic a link carries.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

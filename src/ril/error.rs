@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use crate::base::error::{Error, ErrorKind};
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RilError {
     /// The command was never written.
@@ -36,6 +38,35 @@ impl RilError {
             Self::Modem(error) => Some(error.refusal()),
             _ => None,
         }
+    }
+}
+
+impl From<RilError> for Error {
+    fn from(error: RilError) -> Self {
+        let kind = match &error {
+            RilError::Unavailable(_) | RilError::Lost(_) => ErrorKind::Unavailable,
+            RilError::QueueFull => ErrorKind::Busy,
+            RilError::Timeout(_) => ErrorKind::Timeout,
+            RilError::RadioForbidden => ErrorKind::AirplaneMode,
+            RilError::ReplyTooLong => ErrorKind::LimitExceeded,
+            RilError::Aborted | RilError::Malformed(_) => ErrorKind::Failed,
+            RilError::Modem(error) => kind_of(error),
+        };
+        kind.because(error.to_string())
+    }
+}
+
+fn kind_of(error: &ModemError) -> ErrorKind {
+    match error.refusal() {
+        Refusal::NotYet => ErrorKind::Busy,
+        Refusal::Unsupported => ErrorKind::Unsupported,
+        Refusal::WrongPassword => ErrorKind::IncorrectPin,
+        Refusal::NoSim
+        | Refusal::NeedsPin
+        | Refusal::NeedsPuk
+        | Refusal::SimFailure
+        | Refusal::NoNetwork => ErrorKind::Unavailable,
+        Refusal::Other => ErrorKind::Failed,
     }
 }
 

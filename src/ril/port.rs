@@ -39,6 +39,9 @@ impl Port for UnixStream {
     }
 }
 
+#[cfg(test)]
+impl Port for Box<dyn crate::base::test_environment::ByteStream> {}
+
 #[cfg(any(test, fuzzing))]
 impl Port for tokio::io::DuplexStream {}
 
@@ -100,8 +103,8 @@ impl PortSpec {
 
     pub async fn open(&self) -> Result<Box<dyn Port>, PortError> {
         #[cfg(test)]
-        if let Some(world) = crate::simulation::seams::world() {
-            return world.open_port();
+        if let Some(world) = crate::base::test_environment::current() {
+            return Ok(Box::new(world.open_port()?));
         }
         let opening = async {
             Ok::<Box<dyn Port>, PortError>(match &self.address {

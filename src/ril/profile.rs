@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::data::DataProfile;
 use super::setup::CommandLine;
-use crate::toml_file::{self, FileError, Seconds};
+use crate::base::toml_file::{self, FileError, Seconds};
 
 const MAX_PROFILE_FILES: usize = 256;
 const GENERIC: &str = "generic";

@@ -2,8 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::fd::OwnedFd;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::pin::Pin;
@@ -17,7 +16,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
 use super::{FlowControl, Port, PortError};
-use crate::async_fd;
+use crate::base::async_fd;
 
 /// The device numbers of `/dev/pts/*`.
 const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;

@@ -8,7 +8,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
 use crate::airplane::{Airplane, AirplaneState, Request, Status};
-use crate::error::Error;
+use crate::base::error::Error;
 
 pub async fn serve(
     object: &mut Object,

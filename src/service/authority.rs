@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use zbus::message::{Flags, Header};
 use zbus::{Connection, Variant};
 
-use crate::bus_name;
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::bus_name;
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::notify::lock;
 
 /// Beyond this many, callers with no call under way are forgotten.

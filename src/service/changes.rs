@@ -12,7 +12,6 @@ pub struct Changes {
     interface: InterfaceName<'static>,
     properties: HashMap<&'static str, Variant<'static>>,
     signals: Vec<zbus::Result<Message>>,
-    urgent: bool,
 }
 
 impl Changes {
@@ -22,7 +21,6 @@ impl Changes {
             interface,
             properties: HashMap::new(),
             signals: Vec::new(),
-            urgent: false,
         }
     }
 
@@ -49,13 +47,6 @@ impl Changes {
             .push(Message::signal(&self.path, &self.interface, name).build(arguments));
     }
 
-    /// Lets the bus deliver this before radiod goes on. The kernel wakes the bus on the sender's
-    /// processor, where it would wait for all that the event sets off. On a busy machine
-    /// stepping aside costs a time slice, so it is for rare events only.
-    pub fn hurry(&mut self) {
-        self.urgent = true;
-    }
-
     /// A failure means that the bus is gone, and the next connection starts afresh.
     pub async fn send(self, connection: &Connection) {
         let properties = (!self.properties.is_empty()).then(|| {
@@ -70,9 +61,6 @@ impl Changes {
         let sending = async {
             if let Some(message) = properties {
                 connection.send(&message?).await?;
-            }
-            if self.urgent {
-                std::thread::yield_now();
             }
             for message in self.signals {
                 connection.send(&message?).await?;

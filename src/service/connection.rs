@@ -7,7 +7,7 @@ use zbus::object_server::Interface;
 use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::notify::Publisher;
 use crate::tracker::data::{ConnectionStatus, Data};
 

@@ -12,8 +12,8 @@ use super::authority::{Action, Authority, Caller};
 use super::changes::Changes;
 use super::connection::ConnectionObject;
 use super::object::Object;
-use crate::bus_name;
-use crate::error::{Error, ErrorKind};
+use crate::base::bus_name;
+use crate::base::error::{Error, ErrorKind};
 use crate::notify::{Publisher, lock};
 use crate::tracker::data::{Apn, ApnEdit, ConnectionState, Data, Holder};
 

@@ -3,7 +3,7 @@
 use zbus::message::{Header, Message};
 use zbus::names::ErrorName;
 
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 
 impl zbus::DBusError for Error {
     fn create_reply(&self, call: &Header<'_>) -> zbus::Result<Message> {

@@ -10,7 +10,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::happenings::Announcer;
 use super::object::Object;
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 use crate::store::messages::Message;
 use crate::tracker::messaging::{Content, MessageEvent, Messaging, MessagingStatus, SendOptions};
 

@@ -27,7 +27,7 @@ use zbus::fdo::{ObjectManager, RequestNameFlags};
 use self::authority::Authority;
 use self::object::Object;
 use crate::airplane::Airplane;
-use crate::bus::{BusAddress, BusConnection};
+use crate::base::bus::{BusAddress, BusConnection};
 use crate::tracker::{Device, Modems};
 
 const BUS_NAME: &str = "org.example.Radio";

@@ -9,7 +9,7 @@ use zbus::{Variant, interface};
 use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::ril::operator::FoundNetwork;
 use crate::ril::signal::Signal;
 use crate::tracker::{Modem, Reception, ServiceState};
@@ -49,7 +49,6 @@ fn compare(old: &Reception, new: &Reception, changes: &mut Changes) {
             "ServiceStateChanged",
             &(registration, technology, &service.operator_name),
         );
-        changes.hurry();
     }
     let (was, signal) = (old.signal, new.signal);
     if was == signal {

@@ -9,7 +9,7 @@ use zbus::object_server::SignalEmitter;
 use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::ril::sim::Retries;
 use crate::tracker::{Modem, ModemStatus};
 

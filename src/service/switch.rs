@@ -8,7 +8,7 @@ use super::changes::Changes;
 use super::object::Object;
 use super::{ROOT_PATH, wifi};
 use crate::airplane::{Airplane, Backend, Radio, Request, Status, SwitchState, SwitchStatus};
-use crate::error::Error;
+use crate::base::error::Error;
 
 type Compare = fn(&Status, &Status, &mut Changes);
 

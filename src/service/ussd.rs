@@ -8,7 +8,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::happenings::Announcer;
 use super::object::Object;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::tracker::ussd::{Ussd, UssdState};
 
 pub async fn serve(object: &mut Object, authority: &Authority, ussd: &Ussd) -> zbus::Result<()> {

@@ -10,7 +10,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::happenings::Announcer;
 use super::object::Object;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::tracker::voice::{Call, CallEvent, Voice};
 
 type Dictionary = HashMap<&'static str, Variant<'static>>;

@@ -7,7 +7,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
 use crate::airplane::{Airplane, LinkState, Request, Status};
-use crate::error::Error;
+use crate::base::error::Error;
 
 pub async fn serve(
     object: &mut Object,

@@ -93,8 +93,12 @@ impl Database {
     async fn run_boxed(&self, job: Job) -> Result<(), StoreError> {
         let mut file = self.0.clone().lock_owned().await;
         #[cfg(test)]
-        if let Some(world) = crate::simulation::seams::world() {
-            return world.use_disk(move || file.run(job)).await;
+        if let Some(world) = crate::base::test_environment::current() {
+            let (sender, result) = std::sync::mpsc::channel();
+            let used = world.use_disk(Box::new(move || drop(sender.send(file.run(job)))));
+            used.await
+                .map_err(|error| StoreError::Io(error.to_string()))?;
+            return result.recv().expect("the job has run");
         }
         tokio::task::spawn_blocking(move || file.run(job))
             .await

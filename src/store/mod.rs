@@ -6,6 +6,7 @@ mod wishes;
 
 use std::path::PathBuf;
 
+use crate::base::error::{Error, ErrorKind};
 pub use database::{Database, Origin, Schema};
 pub use wishes::Store;
 
@@ -28,4 +29,14 @@ pub enum StoreError {
     TooManyWishes,
     #[error("{0}")]
     Io(String),
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        let kind = match error {
+            StoreError::TooManyWishes => ErrorKind::LimitExceeded,
+            _ => ErrorKind::Failed,
+        };
+        kind.because(error.to_string())
+    }
 }

@@ -107,13 +107,6 @@ pub struct Agenda {
     entries: [Entry; Chore::ALL.len()],
 }
 
-/// `first`, doubled for each earlier failure, up to `cap`.
-pub fn back_off(first: Duration, failures: u32, cap: Duration) -> Duration {
-    first
-        .saturating_mul(1 << failures.saturating_sub(1).min(20))
-        .min(cap)
-}
-
 impl Agenda {
     /// An earlier appointment stands.
     pub fn schedule(&mut self, chore: Chore, at: Instant) {

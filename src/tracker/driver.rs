@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
 
-use super::agenda::back_off;
 use super::plan::{Closing, Plan, Step, plan};
 use super::state::{Link, SETTING_UP, State};
 use super::steps::{self, Given, Outcome};
 use super::{Modem, ModemStatus};
+use crate::base::back_off::back_off;
 use crate::ril::{Channel, ChannelError, ChannelEvent, PortError, Report, power};
 
 const FIRST_REOPEN: Duration = Duration::from_millis(100);

@@ -2,7 +2,7 @@
 
 use super::Modem;
 use super::selection::Selection;
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// The code that was last chosen in this way.
 const CHOSEN: &str = "network/external";

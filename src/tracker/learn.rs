@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::agenda::{Chore, back_off};
+use super::agenda::Chore;
 use super::plan::Step;
 use super::readings::is_unsupported;
 use super::selection::Progress;
 use super::service_state::disagree;
 use super::state::{Link, State};
 use super::steps::{Finding, Outcome};
+use crate::base::back_off::back_off;
 use crate::ril::operator::Operator;
 use crate::ril::power::Power;
 use crate::ril::registration::{RegistrationReport, Technology};

@@ -8,7 +8,7 @@ use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use super::agenda::back_off;
+use crate::base::back_off::back_off;
 use crate::notify::lock;
 use crate::store::Store;
 
@@ -43,7 +43,7 @@ struct Timestamp {
 impl Timestamp {
     fn now() -> Self {
         #[cfg(test)]
-        if let Some(world) = crate::simulation::seams::world() {
+        if let Some(world) = crate::base::test_environment::current() {
             return Self {
                 boot_seconds: world.uptime().as_secs(),
                 ..Self::default()

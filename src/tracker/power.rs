@@ -5,8 +5,8 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::RadioState;
-use super::agenda::back_off;
-use crate::error::{Error, ErrorKind};
+use crate::base::back_off::back_off;
+use crate::base::error::{Error, ErrorKind};
 use crate::ril::power::{Power, suggests_fcc_lock};
 use crate::ril::{Profile, Refusal, RilError};
 

@@ -8,13 +8,13 @@ use super::agenda::Chore;
 use super::readings::first_that_works;
 use super::selection::{Progress, Selection};
 use super::{Modem, ModemStatus, RadioState, stored_pin};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::ril::operator::{self, FoundNetwork, OperatorCode};
-use crate::ril::power::Power;
+use crate::ril::power::{self, Power};
 use crate::ril::registration::{self, Cell, Domain};
 use crate::ril::setup::{self, CommandLine};
 use crate::ril::sim::{self, Pin, SimState};
-use crate::ril::{Refusal, Request, RilError, power, signal};
+use crate::ril::{Refusal, Request, RilError, signal};
 
 const MAX_COMMAND_SECONDS: u32 = 600;
 const DEFAULT_COMMAND_SECONDS: u32 = 10;

@@ -5,8 +5,9 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::SimStatus;
-use super::agenda::{Chore, back_off};
+use super::agenda::Chore;
 use super::state::State;
+use crate::base::back_off::back_off;
 use crate::ril::Charset;
 use crate::ril::sim::SimState;
 

@@ -1,7 +1,7 @@
 //! What a tracker publishes about its modem.
 
 use super::{Permission, ServiceState};
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use crate::ril::Charset;
 use crate::ril::signal::Signal;
 use crate::ril::sim::{Retries, SimState};

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Modem;
 use super::readings::first_that_works;
+use crate::base::toml_file;
 use crate::ril::sim::{self, Pin, SimState};
 use crate::ril::{Refusal, RilError};
 use crate::store::StoreError;
-use crate::toml_file;
 
 /// The name under which systemd's `LoadCredential=` passes the PIN.
 const CREDENTIAL: &str = "sim-pin";

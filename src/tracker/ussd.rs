@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::readiness::{Readiness, is_refused};
 use super::{Modem, RadioState};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::notify::{Happenings, Listener, Publisher, Registrant, lock};
 use crate::ril::ussd::{self, Dialect, Report, Status};
 use crate::ril::{ModemError, RilError, Unsolicited};

@@ -21,11 +21,11 @@ use self::lever::Lever;
 use self::outside::{Gesture, WatchedSwitch};
 use self::report::Delay;
 use self::transmitters::Transmitter;
-use super::Config;
 use super::facts::{Facts, ModemPower, Order, Orders, Presence};
 use super::radio::{PerRadio, Radio, SwitchType};
 use super::status::Status;
 use super::wishes::{Request, Wishes};
+use crate::config::AirplaneConfig;
 use crate::tracker::Permission;
 
 /// How long the modems stay on for NetworkManager to hear that they are going off.
@@ -34,7 +34,7 @@ const MANAGER_HEAD_START: Duration = Duration::from_secs(1);
 const MODEM_HEAD_START: Duration = Duration::from_secs(10);
 
 pub(super) struct Coordinator {
-    config: Config,
+    config: AirplaneConfig,
     wishes: Wishes,
     controls: PerRadio<Control>,
     switches: Vec<WatchedSwitch>,
@@ -99,7 +99,7 @@ impl Turn {
 }
 
 impl Coordinator {
-    pub fn new(config: Config, wishes: Wishes) -> Self {
+    pub fn new(config: AirplaneConfig, wishes: Wishes) -> Self {
         let mut controls = PerRadio::<Control>::default();
         for radio in Radio::ALL {
             controls[radio].as_found = wishes.radios[radio].on.is_none() && wishes.in_force(radio);

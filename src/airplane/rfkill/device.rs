@@ -99,7 +99,7 @@ impl Device {
             return Err(io::Error::other("it is neither a device nor a socket"));
         };
         let writer = Arc::new(fd.try_clone()?);
-        let fd = crate::async_fd::register(fd, Interest::READABLE)?;
+        let fd = crate::base::async_fd::register(fd, Interest::READABLE)?;
         Ok(Self {
             fd,
             writer,

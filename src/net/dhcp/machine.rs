@@ -7,10 +7,11 @@ use smoltcp::wire::DhcpMessageType;
 
 use super::message::{Reply, Request};
 use super::{ASSUMED_LIFETIME, Lease};
+use crate::base::back_off::back_off;
 
-/// Doubles up to 64 s. The RFC starts at 4 s for a shared Ethernet; here the server is the modem.
+/// The RFC starts at 4 s for a shared Ethernet; here the server is the modem.
 const FIRST_WAIT: Duration = Duration::from_millis(500);
-const DOUBLINGS: u32 = 7;
+const LONGEST_WAIT: Duration = Duration::from_secs(64);
 /// How often an offer is requested, or a held lease is put up for confirmation.
 const TRIES: u32 = 4;
 const SHORTEST_EXTENSION_WAIT: Duration = Duration::from_secs(60);
@@ -41,8 +42,8 @@ pub(super) struct Machine {
     due: Duration,
 }
 
-fn back_off(earlier: u32) -> Duration {
-    FIRST_WAIT * (1 << earlier.min(DOUBLINGS))
+fn wait_after(earlier: u32) -> Duration {
+    back_off(FIRST_WAIT, earlier.saturating_add(1), LONGEST_WAIT)
 }
 
 fn v4(address: IpAddr) -> Option<Ipv4Addr> {
@@ -114,11 +115,11 @@ impl Machine {
             self.began = now;
         }
         request.seconds = u16::try_from((now - self.began).as_secs()).unwrap_or(u16::MAX);
-        self.due = now + back_off(self.sent);
+        self.due = now + wait_after(self.sent);
         match &self.state {
             State::Selecting => {
                 request.is_discover = true;
-                self.due = now + back_off(self.discoveries);
+                self.due = now + wait_after(self.discoveries);
                 self.discoveries = self.discoveries.saturating_add(1);
             }
             &State::Requesting { address, server } => {
@@ -165,7 +166,7 @@ impl Machine {
                 }
             }
             (_, DhcpMessageType::Nak) => {
-                self.enter(State::Selecting, now + back_off(self.discoveries))
+                self.enter(State::Selecting, now + wait_after(self.discoveries))
             }
             _ => {}
         }
@@ -203,7 +204,7 @@ mod tests {
     use DhcpMessageType::{Ack, Nak, Offer};
 
     use super::*;
-    use crate::net::{IpSettings, Prefix};
+    use crate::base::ip::{IpSettings, Prefix};
 
     const SERVER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
     const OWN: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 10);

@@ -8,7 +8,7 @@ use smoltcp::wire::{
     DhcpPacket, EthernetAddress, IpProtocol, Ipv4Packet, UdpPacket,
 };
 
-use crate::net::{IpSettings, Prefix};
+use crate::base::ip::{IpSettings, Prefix};
 
 const MAGIC_COOKIE: u32 = 0x6382_5363;
 const IP_HEADER: usize = 20;

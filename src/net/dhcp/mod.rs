@@ -16,7 +16,8 @@ use self::machine::Machine;
 use self::message::Reply;
 use self::socket::Socket;
 use super::clock::{self, Alarm};
-use super::{IpSettings, Link, Prefix, context};
+use super::{Link, context};
+use crate::base::ip::{IpSettings, Prefix};
 
 /// For a server that names no time, and for an address whose lease was not recorded.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(3600);

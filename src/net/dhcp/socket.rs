@@ -72,7 +72,7 @@ impl Socket {
         let socket = net::socket_with(AddressFamily::PACKET, SocketType::DGRAM, FLAGS, None)?;
         SockRef::from(&socket).attach_filter(&ONLY_DHCP)?;
         net::bind(&socket, &everyone)?;
-        let socket = crate::async_fd::register(socket, Interest::READABLE)?;
+        let socket = crate::base::async_fd::register(socket, Interest::READABLE)?;
         Ok(Self { socket, everyone })
     }
 

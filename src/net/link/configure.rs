@@ -4,8 +4,9 @@ use std::io;
 use std::net::IpAddr;
 
 use super::{Configuration, Link, Observed, has_ipv6};
+use crate::base::ip::{IpSettings, Prefix};
 use crate::net::netlink::{Address, IFF_LOWER_UP, IFF_UP, Netlink, PROTOCOL_RA};
-use crate::net::{IpSettings, Prefix, Routing, context, routes};
+use crate::net::{Routing, context, routes};
 
 impl Link {
     /// An IP family that the host refuses is left out, unless that leaves none.

@@ -15,7 +15,8 @@ use super::knob::{Knob, Turn, sysctl};
 use super::netlink::{
     Address, IFF_NOARP, IFF_UP, LinkState, Netlink, PROTOCOL_KERNEL, PROTOCOL_RA, PROTOCOL_RADIOD,
 };
-use super::{IpSettings, Prefix, Routing, clock, context, is_link_local};
+use super::{Routing, clock, context};
+use crate::base::ip::{IpSettings, Prefix, is_link_local};
 
 const ADVERTISEMENT_KNOBS: [Knob; 3] = [Knob::AcceptRa, Knob::AcceptRaDefrtr, Knob::RaDefrtrMetric];
 const IPV6_MINIMUM_MTU: u32 = 1280;

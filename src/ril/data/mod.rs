@@ -13,7 +13,7 @@ pub(crate) use profile::{DataProfile, Method, Template};
 pub(crate) use reserved::{OperatorContexts, is_reserved_apn, operator_contexts};
 
 use super::{Command, ModemError, Reply, Request, RilError, Unsolicited, fields};
-use crate::net::{IpSettings, Prefix};
+use crate::base::ip::{IpSettings, Prefix};
 
 /// The number of a context in the modem's table.
 pub(crate) type Cid = u8;

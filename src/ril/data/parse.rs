@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv6Addr};
 
 use super::{Auth, Cid, IpType, is_reserved_apn};
-use crate::net::{IpSettings, Prefix, is_link_local};
+use crate::base::ip::{IpSettings, Prefix, is_link_local};
 use crate::ril::Response;
 use crate::ril::charset::printable;
 use crate::ril::fields::Fields;

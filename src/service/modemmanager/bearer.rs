@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use super::failure::{Cause, Failure, Outcome};
 use super::object_path;
 use super::value::{Properties, Setting, Value, array, path, record, text, tuple};
-use crate::net::is_link_local;
+use crate::base::ip::is_link_local;
 use crate::ril::data::{Auth, Dial, IpType, Method};
 use crate::tracker::data::{ConnectionStatus, DataStatus};
 

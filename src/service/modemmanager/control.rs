@@ -129,7 +129,7 @@ impl Shown {
     }
 
     /// Fails with `SimPuk` where a wrong PIN was the last try.
-    pub fn after_pin(&self, result: crate::error::Result<()>) -> Outcome<()> {
+    pub fn after_pin(&self, result: crate::base::error::Result<()>) -> Outcome<()> {
         result.map_err(|error| match Failure::from(error) {
             Failure {
                 cause: Cause::IncorrectPassword,

@@ -1,6 +1,6 @@
 //! Errors under the names that ModemManager's clients act on.
 
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 use crate::ril::sim::SimState;
 use crate::tracker::ModemStatus;
 

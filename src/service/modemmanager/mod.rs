@@ -31,7 +31,7 @@ use self::failure::Cause;
 use self::shown::Shown;
 use self::wire::{Wire, ask_bus};
 use super::{RECONNECT_PAUSE, Served};
-use crate::bus::BusAddress;
+use crate::base::bus::BusAddress;
 use crate::notify::lock;
 
 const BUS_NAME: &str = "org.freedesktop.ModemManager1";

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 use crate::ril::data::{Auth, Dial, IpType, is_reserved_apn};
 
 /// The type of the connection that carries the machine's ordinary traffic.

@@ -11,7 +11,7 @@ use super::record::Record;
 use super::retry::Cause;
 use super::rows::{self, first_accepted, unless_refused};
 use super::settings::{self, Way};
-use crate::net::{IpSettings, Prefix};
+use crate::base::ip::{IpSettings, Prefix};
 use crate::ril::data::{self, Auth, Cid, Context, Dial, IpType, Method, Rejection, Template};
 use crate::ril::{Refusal, RilError};
 use crate::tracker::Modem;

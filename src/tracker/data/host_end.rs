@@ -14,9 +14,11 @@ use super::failure::{Failure, Fallback};
 use super::plan::{CallReport, Phase};
 use super::record::Record;
 use super::retry::Cause;
+use crate::base::back_off::back_off;
+use crate::base::ip::IpSettings;
 use crate::net::dhcp::{self, Lease};
 use crate::net::ppp::Pppd;
-use crate::net::{Configuration, IpSettings, Monitor, Observed, Resolver, Routing, Stage, Wanted};
+use crate::net::{Configuration, Monitor, Observed, Resolver, Routing, Stage, Wanted};
 use crate::notify::Publisher;
 use crate::ril::data::Method;
 
@@ -27,8 +29,8 @@ const ADDRESS_POLL: Duration = Duration::from_millis(500);
 const CONFIRMATION_TIME: Duration = Duration::from_secs(3);
 /// The seconds before each request for a router advertisement, and before a last look at what came of them.
 const SOLICITATIONS: [u64; 5] = [0, 2, 4, 4, 4];
-/// Doubles, up to 64 s.
 const RESOLVER_RETRY: Duration = Duration::from_secs(1);
+const LONGEST_RESOLVER_RETRY: Duration = Duration::from_secs(64);
 
 /// What the modem or pppd said of a call.
 #[derive(Default)]
@@ -325,9 +327,13 @@ impl<'a> HostEnd<'a> {
                 if self.resolver_failures == 0 {
                     tracing::warn!("the DNS servers of {} are not in use: {error}", link.name());
                 }
-                self.retry_resolver_at =
-                    Some(Instant::now() + RESOLVER_RETRY * (1 << self.resolver_failures));
-                self.resolver_failures = (self.resolver_failures + 1).min(6);
+                self.resolver_failures = self.resolver_failures.saturating_add(1);
+                let pause = back_off(
+                    RESOLVER_RETRY,
+                    self.resolver_failures,
+                    LONGEST_RESOLVER_RETRY,
+                );
+                self.retry_resolver_at = Some(Instant::now() + pause);
             }
         }
     }

@@ -32,12 +32,6 @@ use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep_until};
 use tracing::Instrument;
 
-pub(crate) use apn::{Apn, ApnEdit};
-pub(crate) use leases::Holder;
-pub(crate) use orphans::{sweep_orphans, undo_records};
-pub(crate) use settings::DataConfig;
-pub(crate) use status::{ConnectionState, ConnectionStatus, DataStatus};
-
 use self::attach::{Attach, AttachRecord};
 use self::call::{Orders, Setup};
 use self::failure::{Failure, Fallback};
@@ -48,10 +42,14 @@ use self::retry::Cause;
 use self::state::{Listed, Sim, State};
 use super::voice::Voice;
 use super::{Modem, ModemStatus};
-use crate::error::ErrorKind;
+use crate::base::error::ErrorKind;
 use crate::notify::{Publisher, Registrant, lock};
 use crate::ril::data::Dial;
 use crate::ril::registration::Registration;
+pub(crate) use apn::{Apn, ApnEdit};
+pub(crate) use leases::Holder;
+pub(crate) use orphans::{sweep_orphans, undo_records};
+pub(crate) use status::{ConnectionState, ConnectionStatus, DataStatus};
 
 /// How long a connection from before a restart waits for the modem to be ready to adopt it.
 const ADOPTION_TIME: Duration = Duration::from_secs(20);

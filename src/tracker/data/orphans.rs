@@ -4,7 +4,7 @@ use std::io;
 
 use super::record::{self, Record};
 use super::{ADOPTION_TIME, settings, unmanaged};
-use crate::bus::Bus;
+use crate::base::bus::Bus;
 use crate::store::Store;
 use crate::tracker::Modems;
 

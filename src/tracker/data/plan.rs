@@ -7,7 +7,8 @@ use tokio::time::Instant;
 
 use super::apn::{Apn, DEFAULT_TYPE};
 use super::retry::{Cause, Retry};
-use crate::net::{IpSettings, Routing};
+use crate::base::ip::IpSettings;
+use crate::net::Routing;
 use crate::ril::data::{Dial, Method};
 
 /// A lease whose next try is further off than this hands a borrowed link back meanwhile.

@@ -56,7 +56,7 @@ pub(super) async fn look_up(path: PathBuf, subscription: Subscription) -> Vec<Ap
     };
     // A thread would make a simulated run depend on real time.
     #[cfg(test)]
-    if crate::simulation::seams::world().is_some() {
+    if crate::base::test_environment::current().is_some() {
         return read();
     }
     tokio::task::spawn_blocking(read).await.unwrap_or_default()

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bearer;
 use super::settings::Way;
-use crate::bus::Bus;
+use crate::base::bus::Bus;
 use crate::net::dhcp::Lease;
 use crate::net::{Link, Observed, Resolver, Stage, Wanted};
 use crate::ril::data::{Cid, Dial, Method};

@@ -8,8 +8,8 @@ use tokio::time::{Instant, timeout};
 use super::apn::{self, Apn, ApnBook, ApnEdit, FIRST_DATABASE_ID};
 use super::plan::{External, Phase};
 use super::{ConnectionState, ConnectionStatus, Data, ENABLED, Holder, ROAMING, state};
-use crate::error::{ErrorKind, Result};
-use crate::net::is_link_local;
+use crate::base::error::{ErrorKind, Result};
+use crate::base::ip::is_link_local;
 use crate::ril::data::Dial;
 use crate::tracker::ModemStatus;
 

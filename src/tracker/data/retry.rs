@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::base::back_off::back_off;
+
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 /// After the network has refused every APN. It doubles up to an hour.
 const REFUSAL_WAIT: Duration = Duration::from_secs(600);
@@ -77,7 +79,7 @@ impl Retry {
             } else {
                 self.short_lives.saturating_add(1)
             };
-            doubled(step, self.short_lives.saturating_sub(1), step * 4)
+            back_off(step, self.short_lives, step * 4)
         } else if moves_on {
             self.failures_of_apn = 0;
             self.given_up += 1;
@@ -104,17 +106,13 @@ impl Retry {
             return self.back_off(step);
         }
         self.refused_rounds += 1;
-        doubled(REFUSAL_WAIT, self.refused_rounds - 1, LONGEST_REFUSAL_WAIT)
+        back_off(REFUSAL_WAIT, self.refused_rounds, LONGEST_REFUSAL_WAIT)
     }
 
     fn back_off(&mut self, step: Duration) -> Duration {
         self.failures = self.failures.saturating_add(1);
-        doubled(step, self.failures, LONGEST_WAIT)
+        back_off(2 * step, self.failures, LONGEST_WAIT)
     }
-}
-
-fn doubled(first: Duration, times: u32, limit: Duration) -> Duration {
-    first.saturating_mul(1 << times.min(20)).min(limit)
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use super::plan::{Connection, Demand, External, Obstacle, Phase, Plan, Situation
 use super::providers::Subscription;
 use super::retry::Retry;
 use super::status::{ConnectionStatus, DataStatus};
-use crate::error::{Error, ErrorKind};
+use crate::base::error::{Error, ErrorKind};
 use crate::net::Routing;
 use crate::ril::data::{Cid, Dial};
 use crate::ril::registration::Registration;

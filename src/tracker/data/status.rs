@@ -1,7 +1,8 @@
 //! What the data tracker publishes.
 
 use super::plan::{Connection, Obstacle, Phase};
-use crate::net::{IpSettings, Routing};
+use crate::base::ip::IpSettings;
+use crate::net::Routing;
 use crate::ril::data::Method;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

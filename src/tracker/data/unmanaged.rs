@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::settings::{self, Way};
-use crate::bus::Bus;
+use crate::base::bus::Bus;
 use crate::net::Link;
 use crate::net::network_manager::{self, Device};
 use crate::notify::Publisher;

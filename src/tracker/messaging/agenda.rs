@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::base::back_off::back_off;
 use crate::ril::sms::Slot;
 
 /// More announcements than this are replaced by one sweep.
@@ -41,9 +42,8 @@ pub(super) struct Backoff {
 
 impl Backoff {
     pub(super) fn fail(&mut self, now: Instant, longest: Duration) {
-        let pause = FIRST_RETRY * (1 << self.failures.min(16));
-        self.until = Some(now + pause.min(longest));
         self.failures = self.failures.saturating_add(1);
+        self.until = Some(now + back_off(FIRST_RETRY, self.failures, longest));
     }
 
     pub(super) fn failures(self) -> u32 {

@@ -7,7 +7,7 @@ use super::Messaging;
 use super::history::History;
 use super::intake::{Arrival, Taken, fingerprint};
 use super::setup::{Setup, if_storage_works, optional};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::ril::RilError;
 use crate::ril::sms::storage::{self, Usage};
 use crate::ril::sms::{self, Entry, Listing, Pdu, Slot, Storage};

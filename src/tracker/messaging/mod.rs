@@ -15,9 +15,8 @@ mod voicemail;
 mod worker;
 
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use serde::Deserialize;
 use tokio::sync::Notify;
 
 use self::agenda::Agenda;
@@ -28,39 +27,16 @@ use self::ledger::Archive;
 use self::voicemail::Card;
 use super::Modem;
 use super::readiness::Readiness;
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::config::MessagesConfig;
 use crate::notify::{Listener, Publisher, Registrant, lock};
 use crate::ril::sms::{Number, Timestamp};
 use crate::store::messages::{Direction, Message, MessageState, Voicemail};
-use crate::toml_file::Seconds;
 
 const MAX_PAGE: u32 = 1000;
 const MAX_QUEUED: u32 = 1000;
 /// No text or data of more bytes than this fits in 255 parts.
 pub const MAX_CONTENT_BYTES: usize = 255 * 160 * 2;
-
-/// The `[messages]` section of the settings.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct MessagesConfig {
-    pub keep_on_sim: bool,
-    /// Stored messages, for each modem and direction.
-    pub limit: u32,
-    pub part_seconds: Seconds,
-    pub sweep_seconds: Seconds,
-}
-
-impl Default for MessagesConfig {
-    fn default() -> Self {
-        let seconds = |seconds| Seconds(Duration::from_secs(seconds));
-        Self {
-            keep_on_sim: false,
-            limit: 200_000,
-            part_seconds: seconds(3600),
-            sweep_seconds: seconds(900),
-        }
-    }
-}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct MessagingStatus {

@@ -2,7 +2,7 @@
 //! a crash it is known to be of unknown fate, and is not sent again.
 
 use super::ledger::Ledger;
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use crate::ril::RilError;
 use crate::ril::sms::sending::{self, Fate};
 use crate::ril::sms::{Number, Payload, Ports, Submit};

@@ -10,7 +10,7 @@ use super::intake::{Arrival, Taken};
 use super::outbox::{self, Outcome};
 use super::voicemail::Card;
 use super::{Messaging, wall_clock};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::notify::{Listener, lock};
 use crate::ril::Unsolicited;
 use crate::ril::sms::routing::{self, Notice};

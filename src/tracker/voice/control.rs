@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::{Call, Voice};
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use crate::notify::lock;
 use crate::ril::voice::{self, CallState};
 use crate::ril::{Request, RilError};

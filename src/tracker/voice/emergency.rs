@@ -1,9 +1,7 @@
 //! Which numbers are emergency numbers (3GPP TS 22.101, clause 10.1.1).
 
-use serde::Deserialize;
-
+use crate::config::CallsConfig;
 use crate::ril::Ril;
-use crate::ril::sms::Number;
 use crate::ril::voice::{self, SimCodes};
 
 const ALWAYS: &[&str] = &["112", "911"];
@@ -13,36 +11,11 @@ const MAX_DIGITS: usize = 6;
 const MAX_SIM_RECORDS: u8 = 16;
 const MAX_ANNOUNCED: usize = 32;
 
-/// The `[calls]` section of the settings.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct CallsConfig {
-    pub emergency_numbers: Vec<EmergencyNumber>,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(try_from = "String")]
-pub struct EmergencyNumber(String);
-
-impl TryFrom<String> for EmergencyNumber {
-    type Error = String;
-
-    fn try_from(typed: String) -> Result<Self, String> {
-        Number::parse(&typed)
-            .map(|number| Self(number.as_str().to_owned()))
-            .map_err(|error| error.to_string())
-    }
-}
-
-impl CallsConfig {
-    pub(super) fn is_emergency(&self, number: &str, sim_ready: bool) -> bool {
-        ALWAYS.contains(&number)
-            || (!sim_ready && is_common(number))
-            || self
-                .emergency_numbers
-                .iter()
-                .any(|listed| listed.0 == number)
-    }
+pub(super) fn is_emergency(config: &CallsConfig, number: &str, sim_ready: bool) -> bool {
+    let mut configured = config.emergency_numbers.iter();
+    ALWAYS.contains(&number)
+        || (!sim_ready && is_common(number))
+        || configured.any(|listed| listed.0 == number)
 }
 
 /// The numbers that the network last announced.
@@ -133,8 +106,8 @@ mod tests {
         ] {
             assert_eq!(
                 (
-                    config.is_emergency(number, true),
-                    config.is_emergency(number, false)
+                    is_emergency(&config, number, true),
+                    is_emergency(&config, number, false)
                 ),
                 (with_sim, without_sim)
             );

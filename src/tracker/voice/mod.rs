@@ -11,7 +11,6 @@ use std::sync::{Arc, Mutex};
 use tokio::sync::Semaphore;
 
 use self::emergency::Announced;
-pub use self::emergency::CallsConfig;
 use self::table::Table;
 pub(crate) use self::table::{Call, CallEvent};
 use super::readiness::Readiness;
@@ -102,7 +101,8 @@ impl Voice {
             .modem
             .status_of(|status| status.sim.state == SimState::Ready);
         let config = &self.0.modem.resources().config.calls;
-        config.is_emergency(number, sim_ready) || lock(&self.0.announced).contains(number)
+        emergency::is_emergency(config, number, sim_ready)
+            || lock(&self.0.announced).contains(number)
     }
 
     /// Reads the modem's list.

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::airplane::Config;
 use crate::airplane::coordinator::{Coordinator, Step};
 use crate::airplane::facts::{
     Adapter, Facts, KillSwitch, ModemFact, ModemPower, Outcome, Presence,
@@ -13,6 +12,7 @@ use crate::airplane::facts::{
 use crate::airplane::radio::{PerRadio, Radio};
 use crate::airplane::status::Status;
 use crate::airplane::wishes::{Request, Wishes};
+use crate::config::AirplaneConfig;
 use crate::tracker::Permission;
 
 const TICK: Duration = Duration::from_millis(20);
@@ -27,7 +27,7 @@ pub struct Machine {
     /// Whether radiod ever blocked a WWAN switch under a live modem.
     pub cut_a_live_modem: bool,
     coordinator: Coordinator,
-    config: Config,
+    config: AirplaneConfig,
     step: Step,
     stepped_on: Facts,
     now: Instant,
@@ -43,7 +43,12 @@ pub struct Machine {
 
 impl Machine {
     /// `switches` are the radios that have one, and whether it is blocked.
-    pub fn new(switches: &[(Radio, bool)], manager: bool, config: Config, seed: u64) -> Self {
+    pub fn new(
+        switches: &[(Radio, bool)],
+        manager: bool,
+        config: AirplaneConfig,
+        seed: u64,
+    ) -> Self {
         let mut facts = Facts::default();
         facts.rfkill.presence = Presence::Present;
         for (index, &(radio, soft)) in (0..).zip(switches) {

@@ -8,12 +8,12 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use self::machine::Machine;
-use crate::airplane::Config;
 use crate::airplane::facts::ModemPower;
 use crate::airplane::radio::PerRadio;
 use crate::airplane::radio::Radio::{self, Bluetooth, Cellular, Wifi};
 use crate::airplane::status::{AirplaneState, SwitchState};
 use crate::airplane::wishes::Request;
+use crate::config::AirplaneConfig;
 
 #[derive(Clone, Copy, Debug)]
 enum Act {
@@ -161,7 +161,7 @@ fn hardware() -> impl Strategy<Value = Hardware> {
 }
 
 fn build((switches, manager, seed): &Hardware) -> Machine {
-    Machine::new(switches, *manager, Config::default(), *seed)
+    Machine::new(switches, *manager, AirplaneConfig::default(), *seed)
 }
 
 fn enabled(machine: &Machine) -> [bool; 3] {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::record::{AttachRecord, Change, Row};
+use crate::base::back_off::back_off;
 use crate::ril::data::Dial;
 use crate::ril::registration::Registration;
 use crate::tracker::ServiceState;
-use crate::tracker::agenda::back_off;
 
 const FIRST_REST: Duration = Duration::from_secs(60);
 /// Each trial wears the modem's flash, and a SIM that has expired is refused for ever.

@@ -6,10 +6,10 @@ use tokio::time::{Instant, timeout};
 
 use super::plan::{Candidate, Job, Outcome, Service, Source};
 use super::record::{Change, Row, Trial};
+use crate::base::back_off::back_off;
 use crate::ril::data::{self, Auth, Cid, Context, Credentials, Dial, IpType};
 use crate::ril::registration::{self, Domain, RejectCause, Technology};
 use crate::ril::{Refusal, RilError};
-use crate::tracker::agenda::back_off;
 use crate::tracker::data::settings::Way;
 use crate::tracker::data::{Data, contexts, rows};
 use crate::tracker::{Modem, ModemStatus};

@@ -3,9 +3,9 @@
 use std::error::Error;
 use std::time::Duration;
 
-use crate::bus::{Bus, BusConnection};
-use crate::logging;
-use crate::options::Options;
+use super::logging;
+use super::options::Options;
+use crate::base::bus::{Bus, BusConnection};
 use crate::store::Store;
 use crate::tracker::data::undo_records;
 

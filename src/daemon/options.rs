@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Parser};
 
-use crate::bus::BusAddress;
+use crate::base::bus::BusAddress;
 use crate::ril::PortAddress;
 
 /// Owns this machine's radios: cellular modems, and airplane mode across cellular, Wi-Fi and Bluetooth

@@ -3,7 +3,7 @@
 use futures_util::StreamExt;
 use zbus::{Connection, MatchRule, Message, MessageStream};
 
-use crate::bus::{Bus, BusConnection};
+use super::bus::{Bus, BusConnection};
 use crate::notify::{Publisher, Registrant};
 
 const BUS: &str = "org.freedesktop.DBus";

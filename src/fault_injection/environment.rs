@@ -3,18 +3,18 @@
 use std::cell::RefCell;
 use std::io;
 use std::pin::Pin;
-use std::sync::Once;
+use std::sync::{Arc, Once};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::sleep;
 
 use super::world::Shared;
-use crate::ril::{Port, PortError};
-use crate::store::StoreError;
+use crate::base::test_environment::{self, ByteStream, Environment};
 
 thread_local! {
-    static WORLD: RefCell<Option<Shared>> = const { RefCell::new(None) };
     static PANIC: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
@@ -28,7 +28,7 @@ pub(super) fn enter(world: Option<Shared>) {
             usual(panic);
         }));
     });
-    WORLD.set(world);
+    test_environment::set(world.map(|world| Arc::new(world) as _));
 }
 
 /// The runtime swallows the panic of a task, where a release build would abort.
@@ -36,49 +36,39 @@ pub(super) fn take_panic() -> Option<String> {
     PANIC.take()
 }
 
-/// `None` in every other test.
-pub fn world() -> Option<Seams> {
-    WORLD.with_borrow(Clone::clone).map(Seams)
-}
-
-pub struct Seams(Shared);
-
-impl Seams {
+impl Environment for Shared {
     /// It goes on across the daemon's lives, as a machine's does.
-    pub fn uptime(self) -> std::time::Duration {
-        self.0.lock().now()
+    fn uptime(&self) -> Duration {
+        self.lock().now()
     }
 
-    pub fn open_port(self) -> Result<Box<dyn Port>, PortError> {
-        let mut world = self.0.lock();
+    fn open_port(&self) -> io::Result<Box<dyn ByteStream>> {
+        let mut world = self.lock();
         if !world.line.plugged {
-            return Err(PortError::Missing);
+            return Err(io::ErrorKind::NotFound.into());
         }
         world.note("the port opens".into());
         world.watch.port_opens();
         Ok(Box::new(SimulatedPort {
-            world: self.0.clone(),
+            world: self.clone(),
             opening: world.line.open(),
         }))
     }
 
     /// Like a worker thread, it takes time, goes on if its caller leaves, and can die half-way.
-    pub async fn use_disk(
-        self,
-        job: impl FnOnce() -> Result<(), StoreError> + Send + 'static,
-    ) -> Result<(), StoreError> {
-        let delays = [(); 2].map(|()| self.0.lock().disk.delay());
+    fn use_disk(&self, job: Box<dyn FnOnce() + Send>) -> BoxFuture<'static, io::Result<()>> {
+        let (world, delays) = (self.clone(), [(); 2].map(|()| self.lock().disk.delay()));
         let task = tokio::spawn(async move {
             sleep(delays[0]).await;
-            if self.0.lock().disk.failing {
-                return Err(StoreError::Io("the disk is full".into()));
+            if world.lock().disk.failing {
+                return Err(io::Error::other("the disk is full"));
             }
-            let result = job();
+            job();
             sleep(delays[1]).await;
-            result
+            Ok(())
         });
-        let closing = |_| Err(StoreError::Io("the store is closing".into()));
-        task.await.unwrap_or_else(closing)
+        let closing = |_| Err(io::Error::other("the store is closing"));
+        Box::pin(async move { task.await.unwrap_or_else(closing) })
     }
 }
 
@@ -87,7 +77,7 @@ struct SimulatedPort {
     opening: u64,
 }
 
-impl Port for SimulatedPort {}
+impl ByteStream for SimulatedPort {}
 
 impl Drop for SimulatedPort {
     fn drop(&mut self) {

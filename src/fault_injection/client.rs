@@ -8,7 +8,7 @@ use super::daemon::Daemon;
 use super::trace::Promise;
 use super::world::World;
 use crate::airplane::{self, Radio};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::ril::setup::{self, CommandLine};
 use crate::ril::sim::SimState;
 use crate::ril::{Command, ModemError, Reply, RilError};

@@ -10,7 +10,7 @@ use zbus::fdo::RequestNameFlags;
 use zbus::message::Type;
 use zbus::{Connection, MessageStream};
 
-use crate::bus::BusAddress;
+use crate::base::bus::BusAddress;
 use crate::store::{Store, StoreError};
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);

@@ -16,7 +16,7 @@ use crate::tracker::{Device, Modem, ModemSpec, Modems, Resources};
 const SETTINGS: &str = r#"
     [data]
     manage_link = false
-    provider_database = "src/simulation/providers.xml"
+    provider_database = "src/fault_injection/providers.xml"
     [[modem]]
     port = "simulated"
     data_method = "static"

@@ -6,12 +6,12 @@
 mod checks;
 mod client;
 mod daemon;
+mod environment;
 #[allow(dead_code)]
 #[path = "../bin/radiod-sim/modem/mod.rs"]
 mod modem;
 mod run;
 mod script;
-pub mod seams;
 mod trace;
 mod wire;
 mod world;

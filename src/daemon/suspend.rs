@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use zbus::OwnedFd;
 
-use crate::bus_name::{self, Owner, Ownership};
+use crate::base::bus_name::{self, Owner, Ownership};
 use crate::discovery::WakeUp;
 use crate::tracker::Modems;
 

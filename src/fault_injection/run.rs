@@ -10,7 +10,7 @@ use super::daemon::Daemon;
 use super::script::{Event, Gap, Script};
 use super::trace::{Promise, Trace};
 use super::world::{Shared, World};
-use super::{checks, seams};
+use super::{checks, environment};
 
 /// How long a gap waits for writes that may never come.
 const WRITES_TIME: Duration = Duration::from_secs(3);
@@ -24,7 +24,7 @@ pub fn play(seed: u64) -> Trace {
     let dir = tempfile::tempdir_in("/dev/shm")
         .or_else(|_| tempfile::tempdir())
         .unwrap();
-    seams::enter(Some(world.clone()));
+    environment::enter(Some(world.clone()));
     world.lock().note(format!("seed {seed}: {setting:?}"));
     let _ = catch_unwind(AssertUnwindSafe(|| {
         setting
@@ -40,9 +40,9 @@ pub fn play(seed: u64) -> Trace {
             world.idle(down);
         }
     }));
-    seams::enter(None);
+    environment::enter(None);
     let mut world = world.lock();
-    if let Some(panic) = seams::take_panic() {
+    if let Some(panic) = environment::take_panic() {
         world.broken(Promise::NoPanic, &panic);
     }
     std::mem::take(&mut world.trace)

@@ -1,0 +1,11 @@
+//! Small parts that every layer may use. They know nothing of radios.
+
+pub mod async_fd;
+pub mod back_off;
+pub mod bus;
+pub mod bus_name;
+pub mod error;
+pub mod ip;
+#[cfg(test)]
+pub mod test_environment;
+pub mod toml_file;
