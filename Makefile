@@ -1,4 +1,4 @@
-# make, make install, make uninstall, make deb. See docs/install.md.
+# make, make install, make uninstall, make deb. See docs/guide/install.md.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -22,6 +22,7 @@ VERSION ?= $(shell sed -n '/^version = /{s/.*"\(.*\)"/\1/p;q;}' Cargo.toml)
 
 CONFIG = /etc/radiod/radiod.toml
 PROGRAMS = radiod radioctl radiod-sim
+MANUAL = guide reference development
 
 # The lists of files. Each line is $(call $1,MODE,COMMAND THAT PRINTS THE FILE,DESTINATION),
 # where $1 is put or drop.
@@ -37,7 +38,7 @@ $(call each,$1,644,dbus/*.xml,$(DATADIR)/dbus-1/interfaces)
 $(call each,$1,644,packaging/org.example.Radio.policy,$(POLKITDIR)/actions)
 $(call $1,644,cat packaging/polkit.rules,$(POLKITDIR)/rules.d/60-radiod.rules)
 $(call each,$1,644,packaging/radiod.toml,$(DATADIR)/radiod)
-$(call each,$1,644,docs/*.md,$(DATADIR)/doc/radiod)
+$(foreach d,$(MANUAL),$(call each,$1,644,docs/$d/*.md,$(DATADIR)/doc/radiod/$d))
 $(foreach n,1 5 8,$(call each,$1,644,man/*.$n,$(DATADIR)/man/man$n))
 $(call $1,644,"$(RADIOCTL)" man,$(DATADIR)/man/man1/radioctl.1)
 $(call $1,644,"$(RADIOCTL)" completions bash,$(DATADIR)/bash-completion/completions/radioctl)
@@ -56,7 +57,8 @@ $(call each,$1,644,packaging/modemmanager/*.service,$(DATADIR)/dbus-1/system-ser
 endef
 
 ZSHDIR ?= $(DATADIR)/zsh/site-functions
-OWN_DIRECTORIES = $(DATADIR)/radiod/applet $(DATADIR)/radiod $(DATADIR)/doc/radiod \
+OWN_DIRECTORIES = $(DATADIR)/radiod/applet $(DATADIR)/radiod \
+	$(MANUAL:%=$(DATADIR)/doc/radiod/%) $(DATADIR)/doc/radiod \
 	$(UNITDIR)/radiod.service.d /etc/radiod/profiles.d /etc/radiod
 
 # $(call each,ACTION,MODE,PATTERNS,DIRECTORY). A file NAME.in is installed as NAME, with the paths filled in.

@@ -2,7 +2,7 @@
 <!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
   "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
 <!--
-  The API of radiod, bus name org.example.Radio. docs/dbus.md has the conventions and the errors.
+  The API of radiod, bus name org.example.Radio. docs/reference/dbus.md has the conventions and the errors.
 
   "Wish" marks a method that returns once the request is on disk; the state then converges to it.
   "Action" is the polkit action that a caller other than root needs.
