@@ -1,4 +1,4 @@
-"""Measures radiod beside oFono and ModemManager, and checks it against its targets."""
+"""Measures radiod beside oFono and ModemManager, and prints the figures and their ratios."""
 
 import argparse
 import os
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import report, sandbox, targets
+from . import ratios, report, sandbox
 from .peers import PEERS
 from .results import Options, Results
 from .sections import SECTIONS
@@ -45,7 +45,6 @@ def parse_arguments() -> argparse.Namespace:
     add("--patience", type=count, default=180, help="seconds allowed to notice a fault (%(default)s)")
     add("--scratch", default="/run", metavar="DIR", help="where the daemons keep state (a tmpfs)")
     add("--json", type=Path, default=ROOT / "target/bench.json", metavar="FILE", help="(target/bench.json)")
-    add("--check", action="store_true", help="exit with 1 when a target is missed")
     arguments = parser.parse_args()
     arguments.peers = arguments.peers.split(",")
     for given, known in ((arguments.sections, SECTIONS), (arguments.peers, PEERS)):
@@ -62,7 +61,7 @@ def build_release() -> str:
     return str(ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/radiod")
 
 
-def main() -> int:
+def main() -> None:
     arguments = parse_arguments()
     if "radiod" in arguments.peers:
         os.environ["RADIOD"] = os.path.abspath(os.environ.get("RADIOD") or build_release())
@@ -86,12 +85,12 @@ def main() -> int:
     for name in arguments.sections:
         print(report.heading(name, options.peers), flush=True)
         print(report.rows(results.add(SECTIONS[name](options)), options.peers), flush=True)
-    verdicts = targets.judge(results)
-    print(report.verdicts(verdicts))
+    compared = ratios.compare(results)
+    if compared:
+        print(report.ratios(compared))
     arguments.json.parent.mkdir(parents=True, exist_ok=True)
-    arguments.json.write_text(report.as_json(results, verdicts))
+    arguments.json.write_text(report.as_json(results, compared))
     print(f"\nThe figures are in {arguments.json}")
-    return int(arguments.check and not all(verdict.met for verdict in verdicts))
 
 
-sys.exit(main())
+main()

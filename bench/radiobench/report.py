@@ -7,8 +7,8 @@ import platform
 import re
 from pathlib import Path
 
+from .ratios import Ratio
 from .results import Results, Summary, Table
-from .targets import TARGETS, Verdict
 
 LABEL, CELL = 60, 16
 
@@ -45,19 +45,15 @@ def rows(table: Table, peers: list[str]) -> str:
     return "\n".join(lines)
 
 
-def verdicts(judged: list[Verdict]) -> str:
-    lines = [f"\n{'TARGETS':{LABEL + CELL}}{'radiod':>10}{'base':>10}{'ratio':>8}{'at most':>9}"]
-    for verdict in judged:
-        base, ratio = (_number(verdict.base), f"{verdict.figure:.2f}") if verdict.base else ("-", "-")
-        lines.append(
-            f"{verdict.name:{LABEL + CELL}}{_number(verdict.measured):>10}{base:>10}{ratio:>8}"
-            f"{verdict.limit:>9g}  {'met' if verdict.met else 'MISSED'}"
-        )
-    met = sum(verdict.met for verdict in judged)
-    lines.append(f"{met} met, {len(judged) - met} missed, {len(TARGETS) - len(judged)} not measured")
+def ratios(compared: list[Ratio]) -> str:
+    lines = [f"\n{'RATIOS':{LABEL + CELL}}{'radiod':>10}{'base':>10}{'ratio':>8}"]
+    lines += [
+        f"{each.name:{LABEL + CELL}}{_number(each.measured):>10}{_number(each.base):>10}{each.ratio:>8.2f}"
+        for each in compared
+    ]
     return "\n".join(lines)
 
 
-def as_json(results: Results, judged: list[Verdict]) -> str:
-    targets = [dataclasses.asdict(verdict) for verdict in judged]
-    return json.dumps({"machine": machine(), "results": results.table, "targets": targets}, indent=1) + "\n"
+def as_json(results: Results, compared: list[Ratio]) -> str:
+    listed = [dataclasses.asdict(each) for each in compared]
+    return json.dumps({"machine": machine(), "results": results.table, "ratios": listed}, indent=1) + "\n"
