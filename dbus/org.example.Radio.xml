@@ -4,7 +4,7 @@
 <!--
   The API of radiod, bus name org.example.Radio. docs/reference/dbus.md has the conventions and the errors.
 
-  "Wish" marks a method that returns once the request is on disk; the state then converges to it.
+  "Saved setting" marks a method that returns once the setting is on disk; the state then follows it.
   "Action" is the polkit action that a caller other than root needs.
 -->
 <node>
@@ -27,7 +27,7 @@
     <!--
       SetEnabled:
       Enters or leaves airplane mode. Leaving restores only the radios that were on.
-      Wish. Action: org.example.Radio.power.
+      Saved setting. Action: org.example.Radio.power.
     -->
     <method name="SetEnabled">
       <arg name="enabled" type="b" direction="in"/>
@@ -36,7 +36,7 @@
     <signal name="AirplaneModeChanged">
       <arg name="enabled" type="b"/>
     </signal>
-    <!-- Enabled: The wish. -->
+    <!-- Enabled: The setting. -->
     <property name="Enabled" type="b" access="read"/>
     <!--
       State:
@@ -56,19 +56,19 @@
     <!--
       SetEnabled:
       Switches them on or off. In airplane mode Wi-Fi and Bluetooth may be switched on, which is
-      remembered for the next flight; cellular answers AirplaneMode.
-      Wish. Action: org.example.Radio.power.
+      remembered for the next time; cellular answers AirplaneMode.
+      Saved setting. Action: org.example.Radio.power.
     -->
     <method name="SetEnabled">
       <arg name="enabled" type="b" direction="in"/>
     </method>
-    <!-- Enabled: The wish now in force, airplane mode included. -->
+    <!-- Enabled: The setting now in force, airplane mode included. -->
     <property name="Enabled" type="b" access="read"/>
     <!-- State: "absent", "off", "turning-on", "on", "turning-off", "hard-blocked" or "failed". -->
     <property name="State" type="s" access="read"/>
     <!-- Backend: What radiod switches these radios through. For people to read. -->
     <property name="Backend" type="s" access="read"/>
-    <!-- Error: Why State is not the wished one. Otherwise empty. -->
+    <!-- Error: Why State is not the desired one. Otherwise empty. -->
     <property name="Error" type="s" access="read"/>
   </interface>
 
@@ -80,7 +80,7 @@
     <!--
       SetScanOnly:
       Enters or leaves scan-only mode.
-      Wish. Action: org.example.Radio.power.
+      Saved setting. Action: org.example.Radio.power.
     -->
     <method name="SetScanOnly">
       <arg name="scan_only" type="b" direction="in"/>
@@ -104,9 +104,9 @@
   <interface name="org.example.Radio.Modem">
     <!--
       SetPower:
-      Sets this modem's own wish. Its radio is on while that, the cellular switch and airplane mode
+      Sets this modem's own setting. Its radio is on while that, the cellular switch and airplane mode
       all allow it.
-      Wish. Action: org.example.Radio.power.
+      Saved setting. Action: org.example.Radio.power.
     -->
     <method name="SetPower">
       <arg name="on" type="b" direction="in"/>
@@ -147,10 +147,10 @@
     <!--
       RadioState:
       "off", "turning-on", "on" or "turning-off"; "unavailable" while the port is missing, closed or
-      mute, in which case radiod keeps trying.
+      unresponsive, in which case radiod keeps trying.
     -->
     <property name="RadioState" type="s" access="read"/>
-    <!-- DesiredPower: The modem's own wish, the cellular switch and airplane mode together. -->
+    <!-- DesiredPower: The modem's own setting, the cellular switch and airplane mode together. -->
     <property name="DesiredPower" type="b" access="read"/>
     <!-- Stale: True while a PPP call holds the modem's only port: its other properties are as last read. -->
     <property name="Stale" type="b" access="read"/>
@@ -164,7 +164,7 @@
     <property name="Revision" type="s" access="read"/>
     <!-- Profile: The vendor profile in use. -->
     <property name="Profile" type="s" access="read"/>
-    <!-- Error: Why the modem is unavailable or not as wished. Otherwise empty. -->
+    <!-- Error: Why the modem is unavailable or not in the desired state. Otherwise empty. -->
     <property name="Error" type="s" access="read"/>
   </interface>
 
@@ -245,7 +245,7 @@
       Register:
       @code: An operator's MCC and MNC, or "" to let the modem choose.
       Watch Selection for the outcome.
-      Wish. Action: org.example.Radio.network.
+      Saved setting. Action: org.example.Radio.network.
     -->
     <method name="Register">
       <arg name="code" type="s" direction="in"/>
@@ -319,7 +319,7 @@
     <!--
       SetEnabled:
       Keeps the default connection up, or takes it down. Leases work either way.
-      Wish. Action: org.example.Radio.network.
+      Saved setting. Action: org.example.Radio.network.
     -->
     <method name="SetEnabled">
       <arg name="enabled" type="b" direction="in"/>
@@ -327,7 +327,7 @@
     <!--
       SetRoamingAllowed:
       Allows or forbids connections while roaming.
-      Wish. Action: org.example.Radio.network.
+      Saved setting. Action: org.example.Radio.network.
     -->
     <method name="SetRoamingAllowed">
       <arg name="allowed" type="b" direction="in"/>
@@ -372,7 +372,7 @@
       SetPreferredApn:
       @id: The APN for the default connection. With 0, radiod tries the user's own, then a live
       bearer, then the database's, then the network's default, and remembers the one that worked.
-      Wish. Action: org.example.Radio.network.
+      Saved setting. Action: org.example.Radio.network.
     -->
     <method name="SetPreferredApn">
       <arg name="id" type="u" direction="in"/>
@@ -402,9 +402,9 @@
     </method>
     <!-- ApnsChanged: ListApns would now answer differently. -->
     <signal name="ApnsChanged"/>
-    <!-- Enabled: The wish. False until asked for, since data costs money. -->
+    <!-- Enabled: The setting. False until asked for, since data costs money. -->
     <property name="Enabled" type="b" access="read"/>
-    <!-- RoamingAllowed: The wish. False until asked for. -->
+    <!-- RoamingAllowed: The setting. False until asked for. -->
     <property name="RoamingAllowed" type="b" access="read"/>
     <!-- PreferredApn: The id of the chosen APN, or 0 for automatic. -->
     <property name="PreferredApn" type="u" access="read"/>
