@@ -17,6 +17,29 @@ struct Shared<T> {
     changed: Event,
 }
 
+impl<T> Shared<T> {
+    fn new(value: T) -> Arc<Self> {
+        Arc::new(Self {
+            value: Mutex::new(value),
+            changed: Event::new(),
+        })
+    }
+
+    /// Runs `look` under the lock, now and after each change, until it gives something. Cancel-safe.
+    async fn wait<R>(&self, mut look: impl FnMut(&mut T) -> Option<R>) -> R {
+        loop {
+            let changed = {
+                let mut value = lock(&self.value);
+                if let Some(found) = look(&mut value) {
+                    return found;
+                }
+                self.changed.listen()
+            };
+            changed.await;
+        }
+    }
+}
+
 #[derive(Clone)]
 struct Versioned<T> {
     value: T,
@@ -41,10 +64,7 @@ impl<T: Clone + PartialEq + Default> Default for Publisher<T> {
 
 impl<T: Clone + PartialEq> Publisher<T> {
     pub fn new(value: T) -> Self {
-        Self(Arc::new(Shared {
-            value: Mutex::new(Versioned { value, version: 0 }),
-            changed: Event::new(),
-        }))
+        Self(Shared::new(Versioned { value, version: 0 }))
     }
 
     pub fn get(&self) -> T {
@@ -82,16 +102,8 @@ impl<T: Clone + PartialEq> Publisher<T> {
 
     /// Waits for a value that satisfies `wanted`, and copies none. Cancel-safe.
     pub async fn wait_for(&self, wanted: impl Fn(&T) -> bool) {
-        loop {
-            let changed = {
-                let current = lock(&self.0.value);
-                if wanted(&current.value) {
-                    return;
-                }
-                self.0.changed.listen()
-            };
-            changed.await;
-        }
+        let look = move |current: &mut Versioned<T>| wanted(&current.value).then_some(());
+        self.0.wait(look).await;
     }
 }
 
@@ -104,36 +116,37 @@ pub struct Registrant<T> {
 impl<T: Clone + PartialEq> Registrant<T> {
     /// The current value on the first call, then each different one. Cancel-safe.
     pub async fn next(&mut self) -> T {
-        loop {
-            let changed = {
-                let current = lock(&self.shared.value);
-                let is_seen = self.seen.as_ref().is_some_and(|seen| {
-                    seen.version == current.version || seen.value == current.value
-                });
-                if !is_seen {
-                    self.seen = Some(current.clone());
-                    return current.value.clone();
-                }
-                self.shared.changed.listen()
-            };
-            changed.await;
-        }
+        self.see_change().await.clone()
     }
 
     /// The current value, which `next` then does not repeat.
     pub fn current(&mut self) -> T {
-        let current = lock(&self.shared.value);
-        self.seen = Some(current.clone());
-        current.value.clone()
+        self.see().clone()
     }
 
-    /// The first value, from the current one on, that satisfies `wanted`.
+    /// The first value, from the current one on, that satisfies `wanted`, which may use the publisher.
     pub async fn until(&mut self, wanted: impl Fn(&T) -> bool) -> T {
-        let mut value = self.current();
-        while !wanted(&value) {
-            value = self.next().await;
+        let mut value = self.see();
+        while !wanted(value) {
+            value = self.see_change().await;
         }
-        value
+        value.clone()
+    }
+
+    fn see(&mut self) -> &T {
+        &self.seen.insert(lock(&self.shared.value).clone()).value
+    }
+
+    async fn see_change(&mut self) -> &T {
+        let seen = &mut self.seen;
+        let look = move |current: &mut Versioned<T>| {
+            let is_seen = seen
+                .as_ref()
+                .is_some_and(|seen| seen.version == current.version || seen.value == current.value);
+            (!is_seen).then(|| current.clone())
+        };
+        let current = self.shared.wait(look).await;
+        &self.seen.insert(current).value
     }
 }
 
@@ -190,13 +203,9 @@ impl<T: Clone> Happenings<T> {
     }
 
     pub fn register(&self) -> Listener<T> {
-        let backlog = Backlog {
+        let shared = Shared::new(Backlog {
             waiting: VecDeque::new(),
             missed: 0,
-        };
-        let shared = Arc::new(Shared {
-            value: Mutex::new(backlog),
-            changed: Event::new(),
         });
         let mut listeners = lock(&self.listeners);
         listeners.retain(|listener| listener.strong_count() > 0);
@@ -211,19 +220,11 @@ pub struct Listener<T>(Arc<Shared<Backlog<T>>>);
 impl<T> Listener<T> {
     /// Cancel-safe.
     pub async fn next(&mut self) -> Result<T, Missed> {
-        loop {
-            let changed = {
-                let mut backlog = lock(&self.0.value);
-                if backlog.missed > 0 {
-                    return Err(Missed(std::mem::take(&mut backlog.missed)));
-                }
-                if let Some(happening) = backlog.waiting.pop_front() {
-                    return Ok(happening);
-                }
-                self.0.changed.listen()
-            };
-            changed.await;
-        }
+        let look = |backlog: &mut Backlog<T>| match std::mem::take(&mut backlog.missed) {
+            0 => backlog.waiting.pop_front().map(Ok),
+            missed => Some(Err(Missed(missed))),
+        };
+        self.0.wait(look).await
     }
 }
 
