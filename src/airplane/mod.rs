@@ -18,8 +18,9 @@ mod wishes;
 
 use std::path::PathBuf;
 
+use futures_util::future::OptionFuture;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep_until};
 
 use self::coordinator::{Coordinator, Step};
 use self::facts::{Facts, Orders, Presence};
@@ -161,7 +162,7 @@ impl Driver {
                 _ = resumes.next() => self.coordinator.recheck(),
                 _ = self.facts.next() => {}
                 () = self.cellular.changed() => {}
-                () = sleep_until(wake) => {}
+                Some(()) = OptionFuture::from(wake.map(sleep_until)) => {}
             }
         }
     }
@@ -243,13 +244,5 @@ fn log_changes(before: &Status, after: &Status) {
         {
             tracing::warn!("{radio} does not switch: {}", switch.error);
         }
-    }
-}
-
-/// With no deadline it never ends, and costs no timer.
-async fn sleep_until(deadline: Option<Instant>) {
-    match deadline {
-        Some(deadline) => tokio::time::sleep_until(deadline).await,
-        None => std::future::pending().await,
     }
 }

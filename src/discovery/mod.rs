@@ -25,13 +25,12 @@ use self::admission::Admission;
 use self::device::Device;
 use self::events::Events;
 use self::named::Named;
-use self::plan::{Plan, plan};
+use self::plan::{Plan, layout_of, plan};
 use self::rivals::Rivals;
 use self::sysfs::Machine;
 pub use self::wake_up::WakeUp;
 use crate::base::bus::BusAddress;
 use crate::base::error::Result;
-use crate::ril::UsbLayout;
 use crate::tracker::{ModemSpec, Modems};
 
 /// The ports and the link of one device appear one after another.
@@ -88,16 +87,6 @@ fn warn_of_no_events(error: &io::Error) {
     tracing::warn!(
         "a modem that is plugged in later will not be noticed: no device events: {error}"
     );
-}
-
-fn layout_of<'a>(modems: &'a Modems, device: &Device) -> Option<&'a UsbLayout> {
-    Some(
-        modems
-            .resources()
-            .profiles
-            .for_usb(device.usb.as_ref()?.id)?
-            .1,
-    )
 }
 
 struct Discovery {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::device::{self, Device};
-use super::plan::{Plan, plan};
+use super::plan::{Plan, layout_of, plan};
 use super::rivals::Rivals;
 use crate::base::error::Result;
 use crate::ril::PortAddress;
@@ -56,7 +56,7 @@ impl Named {
         rivals: Option<&Rivals>,
     ) -> Result<()> {
         let found = self.tty().and_then(|path| device::with_port(devices, path));
-        let layout = found.and_then(|(device, _)| super::layout_of(modems, device));
+        let layout = found.and_then(|(device, _)| layout_of(modems, device));
         let mut spec = self.configured.clone();
         if let Some((device, port)) = found {
             let is_named =
@@ -109,7 +109,7 @@ impl Named {
         rivals: &Rivals,
     ) -> Option<&'static str> {
         let (device, port) = device::with_port(devices, self.tty()?)?;
-        let has_profile = super::layout_of(modems, device).is_some();
+        let has_profile = layout_of(modems, device).is_some();
         rivals
             .objection(device, has_profile)
             .filter(|_| !port.tags.ignore_port)

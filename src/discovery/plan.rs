@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::device::{Device, Hint, Role, SerialPort, Usb};
 use crate::ril::UsbLayout;
+use crate::tracker::Modems;
 
 /// More than any modem has.
 const MAX_PROBED_PORTS: usize = 16;
@@ -169,4 +170,10 @@ fn rndis_shift(layout: &UsbLayout, usb: &Usb) -> u8 {
     } else {
         0
     }
+}
+
+/// The layout that a profile gives for the device's USB ids.
+pub fn layout_of<'a>(modems: &'a Modems, device: &Device) -> Option<&'a UsbLayout> {
+    let profiles = &modems.resources().profiles;
+    Some(profiles.for_usb(device.usb.as_ref()?.id)?.1)
 }

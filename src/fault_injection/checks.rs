@@ -6,8 +6,10 @@ use std::time::Duration;
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
 
-use super::client::{LONGEST_REQUEST, Outgoing, Request};
+use super::beliefs::Outgoing;
+use super::client::LONGEST_REQUEST;
 use super::daemon::Daemon;
+use super::request::Request;
 use super::script;
 use super::trace::Promise;
 use crate::ril::sms::Storage;

@@ -1,10 +1,12 @@
-//! The requests of clients, and what a client may believe after the answers.
+//! Makes the requests of clients, and checks the answers.
 
 use std::time::Duration;
 
 use tokio::time::timeout;
 
+use super::beliefs::Outgoing;
 use super::daemon::Daemon;
+use super::request::Request;
 use super::trace::Promise;
 use super::world::World;
 use crate::airplane::{self, Radio};
@@ -12,7 +14,6 @@ use crate::base::error::Result;
 use crate::ril::setup::{self, CommandLine};
 use crate::ril::sim::SimState;
 use crate::ril::{Command, ModemError, Reply, RilError};
-use crate::tracker::Modem;
 use crate::tracker::data::ApnEdit;
 use crate::tracker::messaging::{Content, SendOptions};
 
@@ -24,156 +25,12 @@ const PUK: &str = "12345678";
 const FIRST_ERROR_CODE: u16 = 9000;
 const PART_LENGTH: usize = 150;
 
-#[derive(Clone, Copy, Debug)]
-pub enum Request {
-    Airplane(bool),
-    Cellular(bool),
-    Power(bool),
-    Data(bool),
-    /// An APN and its type.
-    AddApn(&'static str, &'static str),
-    RemoveApns,
-    Reset,
-    Scan,
-    Register(&'static str),
-    Unlock {
-        right: bool,
-    },
-    PinEnabled(bool),
-    Command(&'static str),
-    /// A command with an answer that no other command has.
-    Question {
-        refused: bool,
-        raw: bool,
-    },
-    Send {
-        parts: usize,
-        report: bool,
-    },
-    Ussd(&'static str),
-    Dial(&'static str),
-    Answer,
-    HangUp,
-}
-
-/// A wish is certain from its acknowledgement until another value is asked for.
-pub struct Wish {
-    pub certain: Option<bool>,
-    last_asked: u16,
-}
-
-pub struct Outgoing {
-    pub number: String,
-    pub parts: usize,
-    /// Once the daemon has acknowledged it.
-    pub id: Option<u64>,
-}
-
-pub struct Beliefs {
-    pub airplane: Wish,
-    pub cellular: Wish,
-    pub power: Wish,
-    pub incoming: Vec<String>,
-    pub outgoing: Vec<Outgoing>,
-    pub requests_under_way: u32,
-    pub resets_under_way: u32,
-    /// The modem on which an emergency number was dialled in this life of the daemon.
-    emergency: Option<Modem>,
-    serial: u16,
-}
-
-impl Default for Beliefs {
-    fn default() -> Self {
-        let wish = |value| Wish {
-            certain: Some(value),
-            last_asked: 0,
-        };
-        Self {
-            airplane: wish(false),
-            cellular: wish(true),
-            power: wish(true),
-            incoming: Vec::new(),
-            outgoing: Vec::new(),
-            requests_under_way: 0,
-            resets_under_way: 0,
-            emergency: None,
-            serial: 0,
-        }
-    }
-}
-
 fn text_of(serial: u16, parts: usize) -> String {
     format!("Text{serial}")
         .chars()
         .chain(['.'; PART_LENGTH].repeat(parts))
         .take(parts * PART_LENGTH)
         .collect()
-}
-
-impl Beliefs {
-    pub fn forbid_the_radio(&self) -> bool {
-        let in_emergency = |modem: &Modem| modem.status_of(|status| status.emergency);
-        self.airplane.certain == Some(true) && !self.emergency.as_ref().is_some_and(in_emergency)
-    }
-
-    /// `None` where a lost answer leaves it open.
-    pub fn radio_wanted(&self) -> Option<bool> {
-        let allowed = self.airplane.certain.map(|on| !on);
-        let votes = [allowed, self.cellular.certain, self.power.certain];
-        if votes.contains(&Some(false)) {
-            Some(false)
-        } else {
-            (!votes.contains(&None)).then_some(true)
-        }
-    }
-
-    pub fn daemon_dies(&mut self) {
-        (
-            self.requests_under_way,
-            self.resets_under_way,
-            self.emergency,
-        ) = (0, 0, None);
-    }
-
-    fn next_serial(&mut self) -> u16 {
-        self.serial += 1;
-        self.serial
-    }
-
-    fn wish(&mut self, request: Request) -> Option<(&mut Wish, bool)> {
-        match request {
-            Request::Airplane(on) => Some((&mut self.airplane, on)),
-            Request::Cellular(on) => Some((&mut self.cellular, on)),
-            Request::Power(on) => Some((&mut self.power, on)),
-            _ => None,
-        }
-    }
-
-    fn before(&mut self, request: Request, serial: u16) {
-        self.requests_under_way += 1;
-        self.resets_under_way += u32::from(request.resets());
-        if let Some((wish, value)) = self.wish(request) {
-            wish.certain.take_if(|certain| *certain != value);
-            wish.last_asked = serial;
-        }
-    }
-
-    fn after(&mut self, request: Request, serial: u16, succeeded: bool) {
-        self.requests_under_way -= 1;
-        self.resets_under_way -= u32::from(request.resets());
-        if let Some((wish, value)) = self.wish(request)
-            && succeeded
-            && wish.last_asked == serial
-        {
-            wish.certain = Some(value);
-        }
-    }
-}
-
-impl Request {
-    fn resets(self) -> bool {
-        matches!(self, Self::Reset | Self::Command("AT+CFUN=1,1"))
-    }
 }
 
 impl World {

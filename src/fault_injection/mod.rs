@@ -3,6 +3,7 @@
 //! A seed becomes a [`script`] of faults, requests and crashes. [`run`] plays it in a [`world`],
 //! while [`wire`] and [`client`] watch for broken promises and [`checks`] looks at what is left.
 
+mod beliefs;
 mod checks;
 mod client;
 mod daemon;
@@ -10,9 +11,11 @@ mod environment;
 #[allow(dead_code)]
 #[path = "../bin/radiod-sim/modem/mod.rs"]
 mod modem;
+mod request;
 mod run;
 mod script;
 mod trace;
+mod watch;
 mod wire;
 mod world;
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::client::Request;
 use super::modem::Vendor;
+use super::request::Request;
 
 const MAX_EVENTS: usize = 50;
 /// Each is in a bar of its own, because the generic modem reports no finer change.

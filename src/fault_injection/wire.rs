@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::trace::Promise;
+use super::watch::has_final_code;
 use super::world::World;
-use crate::notify::Publisher;
 
 const SHORTEST_RESET_GAP: Duration = Duration::from_secs(10 * 60);
 /// More writes than this in one run mean a loop that needs no time to pass.
@@ -13,38 +13,19 @@ const MAX_WRITES: u64 = 50_000;
 const MARKERS: [&str; 3] = ["AT+CMEE?\r", "AT+CSCS?\r", "AT+CMGF?\r"];
 const LEVELS_THAT_ARE_OFF: [&str; 4] = ["0", "4", "5", "7"];
 
-#[derive(Default)]
-pub struct Watch {
-    pub writes: Publisher<u64>,
-    /// The last thing written was a command, and the modem has ended its answer since.
-    clean: bool,
-    commanded: bool,
-    last_reset: Option<Duration>,
-    /// The disk was failing at the last reset, so the next daemon cannot know of it.
-    reset_unrecorded: bool,
-}
-
-fn has_final_code(bytes: &[u8]) -> bool {
-    let mut lines = bytes.split(|&byte| byte == b'\n');
-    lines.any(|line| line == b"OK\r" || line == b"ERROR\r" || line.get(4..10) == Some(b" ERROR"))
-}
-
-impl Watch {
-    pub fn daemon_starts(&mut self) {
-        self.last_reset.take_if(|_| self.reset_unrecorded);
-    }
-
-    pub fn port_opens(&mut self) {
-        (self.clean, self.commanded) = (false, false);
-    }
-
-    pub fn modem_sent(&mut self, bytes: &[u8]) {
-        self.clean |= self.commanded && has_final_code(bytes);
-    }
-}
-
 impl World {
-    pub(super) fn inspect(&mut self, bytes: &[u8]) {
+    /// The host writes to the port.
+    pub fn write(&mut self, bytes: &[u8]) {
+        let now = self.now();
+        self.modem.advance(now);
+        self.collect();
+        self.trace.bytes(now, ">", bytes);
+        self.inspect(bytes);
+        self.modem.receive(0, bytes, now);
+        self.stir();
+    }
+
+    fn inspect(&mut self, bytes: &[u8]) {
         self.watch.writes.update(|writes| *writes += 1);
         if self.watch.writes.get() > MAX_WRITES {
             self.broken(Promise::NoBusyLoop, "the commands never end");

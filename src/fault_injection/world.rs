@@ -10,11 +10,11 @@ use serde_json::Value;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
-use super::client::Beliefs;
+use super::beliefs::Beliefs;
 use super::modem::{self, Output};
 use super::script::Setting;
 use super::trace::{Promise, Trace};
-use super::wire::Watch;
+use super::watch::Watch;
 use crate::notify::lock;
 
 const TICK: Duration = Duration::from_millis(1);
@@ -195,23 +195,12 @@ impl World {
         self.modem.state()
     }
 
-    /// The host writes to the port.
-    pub fn write(&mut self, bytes: &[u8]) {
-        let now = self.now();
-        self.modem.advance(now);
-        self.collect();
-        self.trace.bytes(now, ">", bytes);
-        self.inspect(bytes);
-        self.modem.receive(0, bytes, now);
-        self.stir();
-    }
-
-    fn stir(&mut self) {
+    pub fn stir(&mut self) {
         self.collect();
         self.stirred.notify_one();
     }
 
-    fn collect(&mut self) {
+    pub fn collect(&mut self) {
         for output in self.modem.take_outputs() {
             match output {
                 Output::Bytes { bytes, .. } if self.line.open.is_some() => {

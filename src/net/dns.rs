@@ -8,7 +8,8 @@ use std::time::Duration;
 use tokio::sync::Mutex;
 
 use super::helper::{self, Helper};
-use super::{Link, is_link_name, netlink};
+use super::link::{Link, is_link_name};
+use super::netlink;
 use crate::base::bus::{Bus, BusConnection};
 use crate::base::bus_name;
 use crate::base::ip::{IpSettings, is_link_local};

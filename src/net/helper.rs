@@ -9,7 +9,7 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream as StdStream;
 use std::path::{Path, PathBuf};
-use std::process::{ExitCode, Stdio};
+use std::process::Stdio;
 
 use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
@@ -19,34 +19,16 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::process::{Child, Command};
 
-use super::{context, dns, ppp};
+use super::error::context;
 
-const VARIABLE: &str = "RADIOD_HELPER";
+pub(super) const VARIABLE: &str = "RADIOD_HELPER";
 /// Starts a helper's last line when it has failed.
 pub(super) const FAILURE: &str = "failed: ";
 const REQUEST_LIMIT: usize = 1024;
 const LINE_LIMIT: u64 = 1024;
 
-/// Plays the part that the environment asks for, if it asks for one, and returns the exit status.
-pub(crate) fn run_helper() -> Option<ExitCode> {
-    let result = match std::env::var(VARIABLE).ok()?.as_str() {
-        dns::HELPER => serve(|request, _| dns::run_resolvconf(request)),
-        ppp::HELPER => serve(ppp::run_pppd),
-        other => Err(io::Error::other(format!(
-            "{VARIABLE}={other} names no helper"
-        ))),
-    };
-    Some(result.map_or_else(
-        |error| {
-            eprintln!("radiod: {error}");
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    ))
-}
-
 /// A request is one write of lines, with at most one descriptor.
-fn serve(work: fn(&[&str], Option<OwnedFd>) -> io::Result<()>) -> io::Result<()> {
+pub(super) fn serve(work: fn(&[&str], Option<OwnedFd>) -> io::Result<()>) -> io::Result<()> {
     let socket = io::stdin();
     let mut text = [0; REQUEST_LIMIT];
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];

@@ -4,6 +4,7 @@ mod clock;
 pub(crate) mod dhcp;
 mod dns;
 mod driver;
+mod error;
 mod helper;
 mod knob;
 mod link;
@@ -16,17 +17,29 @@ mod routes;
 
 pub(crate) use dns::Resolver;
 pub(crate) use driver::LinkDriver;
-pub(crate) use helper::run_helper;
-use link::is_link_name;
 pub(crate) use link::{Configuration, Link, LinkName, Observed, Stage, Wanted, has_ipv6};
 pub(crate) use monitor::Monitor;
 pub(crate) use probe::ProbeTarget;
 pub(crate) use routes::Routing;
 
 use std::io;
+use std::process::ExitCode;
 
-/// Puts what was being done in front of an error from the system.
-fn context(what: impl std::fmt::Display, error: impl Into<io::Error>) -> io::Error {
-    let error = error.into();
-    io::Error::new(error.kind(), format!("{what}: {error}"))
+/// Plays the part that the environment asks for, if it asks for one, and returns the exit status.
+pub(crate) fn run_helper() -> Option<ExitCode> {
+    let result = match std::env::var(helper::VARIABLE).ok()?.as_str() {
+        dns::HELPER => helper::serve(|request, _| dns::run_resolvconf(request)),
+        ppp::HELPER => helper::serve(ppp::run_pppd),
+        other => Err(io::Error::other(format!(
+            "{}={other} names no helper",
+            helper::VARIABLE
+        ))),
+    };
+    Some(result.map_or_else(
+        |error| {
+            eprintln!("radiod: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    ))
 }

@@ -16,7 +16,7 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Pid, PidfdFlags, Signal, kill_process, kill_process_group, pidfd_open};
 
 use super::helper::{self, FAILURE, Helper};
-use super::is_link_name;
+use super::link::is_link_name;
 use crate::base::ip::{IpSettings, Prefix};
 
 pub(super) const HELPER: &str = "ppp";

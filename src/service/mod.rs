@@ -13,33 +13,23 @@ mod modemmanager;
 mod network;
 mod object;
 mod root;
+mod served;
 mod sim;
 mod switch;
 mod ussd;
 mod voice;
 mod wifi;
 
-use std::time::Duration;
-
 use zbus::Connection;
 use zbus::fdo::{ObjectManager, RequestNameFlags};
 
 use self::authority::Authority;
-use self::object::Object;
-use crate::airplane::Airplane;
+use self::object::ROOT_PATH;
+use self::served::RECONNECT_PAUSE;
+pub use self::served::Served;
 use crate::base::bus::{BusAddress, BusConnection};
-use crate::tracker::{Device, Modems};
 
 const BUS_NAME: &str = "org.example.Radio";
-const ROOT_PATH: &str = "/org/example/Radio";
-const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
-
-/// What the service shows.
-#[derive(Clone)]
-pub struct Served {
-    pub modems: Modems,
-    pub airplane: Airplane,
-}
 
 #[derive(Debug, thiserror::Error)]
 pub enum ServiceError {
@@ -130,26 +120,4 @@ async fn own_name(connection: &Connection, name: &'static str) -> Result<(), Ser
         Err(zbus::Error::NameTaken) => Err(ServiceError::NameTaken(name)),
         Err(error) => Err(ServiceError::NameRefused(name, error)),
     }
-}
-
-fn modem_path(device: &Device) -> String {
-    format!("{ROOT_PATH}/Modem/{}", device.modem.number())
-}
-
-/// Puts every interface of one modem on the bus.
-async fn serve_device(
-    connection: &Connection,
-    authority: &Authority,
-    device: &Device,
-) -> zbus::Result<Object> {
-    let mut object = Object::new(connection, modem_path(device))?;
-
-    network::serve(&mut object, authority, &device.modem).await?;
-    sim::serve(&mut object, authority, &device.modem).await?;
-    data::serve(&mut object, authority, &device.data).await?;
-    modem::serve(&mut object, authority, &device.modem).await?;
-    messaging::serve(&mut object, authority, &device.messaging).await?;
-    ussd::serve(&mut object, authority, &device.ussd).await?;
-    voice::serve(&mut object, authority, &device.voice).await?;
-    Ok(object)
 }

@@ -9,6 +9,8 @@ use zbus::{Connection, OwnedObjectPath};
 use super::changes::Changes;
 use crate::notify::Registrant;
 
+pub const ROOT_PATH: &str = "/org/example/Radio";
+
 type Farewell = Box<dyn FnOnce() -> BoxFuture<'static, ()> + Send + Sync>;
 
 /// Dropping it ends its tasks.

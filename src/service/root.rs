@@ -3,8 +3,8 @@
 use zbus::{Connection, OwnedObjectPath, interface};
 
 use super::authority::Authority;
-use super::object::Object;
-use super::{ROOT_PATH, serve_device};
+use super::object::{Object, ROOT_PATH};
+use super::{data, messaging, modem, network, sim, ussd, voice};
 use crate::notify::Publisher;
 use crate::tracker::Device;
 
@@ -83,4 +83,23 @@ impl Root {
                 .collect(),
         );
     }
+}
+
+/// Puts every interface of one modem on the bus.
+async fn serve_device(
+    connection: &Connection,
+    authority: &Authority,
+    device: &Device,
+) -> zbus::Result<Object> {
+    let path = format!("{ROOT_PATH}/Modem/{}", device.modem.number());
+    let mut object = Object::new(connection, path)?;
+
+    network::serve(&mut object, authority, &device.modem).await?;
+    sim::serve(&mut object, authority, &device.modem).await?;
+    data::serve(&mut object, authority, &device.data).await?;
+    modem::serve(&mut object, authority, &device.modem).await?;
+    messaging::serve(&mut object, authority, &device.messaging).await?;
+    ussd::serve(&mut object, authority, &device.ussd).await?;
+    voice::serve(&mut object, authority, &device.voice).await?;
+    Ok(object)
 }

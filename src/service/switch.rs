@@ -5,8 +5,8 @@ use zbus::{Connection, interface};
 
 use super::authority::{Action, Authority};
 use super::changes::Changes;
-use super::object::Object;
-use super::{ROOT_PATH, wifi};
+use super::object::{Object, ROOT_PATH};
+use super::wifi;
 use crate::airplane::{Airplane, Backend, Radio, Request, Status, SwitchState, SwitchStatus};
 use crate::base::error::Error;
 

@@ -5,8 +5,9 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::lever::Lever;
-use super::{Coordinator, Turn};
-use crate::airplane::facts::{Adapter, Facts, KillSwitch, Order};
+use super::state::{AdapterControl, Coordinator};
+use super::tick::Turn;
+use crate::airplane::facts::{Adapter, Facts, KillSwitch};
 use crate::airplane::radio::Radio;
 use crate::airplane::wishes::Flight;
 
@@ -14,26 +15,6 @@ use crate::airplane::wishes::Flight;
 const AUTO_POWER_WINDOW: Duration = Duration::from_secs(10);
 /// An adapter also loses power just before it is blocked or removed, or BlueZ exits.
 const CHANGE_MUST_LAST: Duration = Duration::from_secs(1);
-
-pub(super) struct AdapterControl {
-    address: String,
-    lever: Lever,
-    /// When it appeared or was last blocked, until BlueZ's power-on has been undone.
-    woke: Option<Instant>,
-    blocked: bool,
-    /// A change made outside: to what, and since when.
-    change: Option<(bool, Instant)>,
-}
-
-impl AdapterControl {
-    pub fn order(&self) -> Option<(String, Order)> {
-        Some((self.address.clone(), self.lever.order()?))
-    }
-
-    pub fn release(&mut self) {
-        self.lever.release();
-    }
-}
 
 impl Coordinator {
     pub(super) fn steer_adapters(&mut self, facts: &Facts, turn: &mut Turn) {
@@ -49,7 +30,7 @@ impl Coordinator {
             };
             if std::mem::replace(&mut control.blocked, blocked) && !blocked {
                 control.woke = Some(turn.now);
-                control.release();
+                control.lever.release();
             }
             self.steer_adapter(&mut control, adapter, facts, turn);
             self.adapters.push(control);
@@ -87,7 +68,7 @@ impl Coordinator {
         if adapter.powered == want {
             return control.lever.assume(want);
         } else if switch_is_moving || (want && control.blocked) {
-            return control.release();
+            return control.lever.release();
         }
 
         let auto_power = adapter.powered
@@ -96,7 +77,7 @@ impl Coordinator {
                 .is_some_and(|time| turn.now < time + AUTO_POWER_WINDOW);
         if control.lever.holds(want) && (auto_power || control.blocked) {
             control.woke = None;
-            control.release();
+            control.lever.release();
         }
         if !control.lever.holds(want) {
             return control.lever.drive(want, false, turn);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::Turn;
+use super::tick::Turn;
 use crate::airplane::facts::{Order, Outcome};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);

@@ -7,63 +7,29 @@ mod adapters;
 mod lever;
 mod outside;
 mod report;
+mod state;
 #[cfg(test)]
 mod tests;
+mod tick;
 mod transmitters;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use self::adapters::AdapterControl;
-use self::lever::Lever;
-use self::outside::{Gesture, WatchedSwitch};
-use self::report::Delay;
-use self::transmitters::Transmitter;
-use super::facts::{Facts, ModemPower, Order, Orders, Presence};
-use super::radio::{PerRadio, Radio, SwitchType};
+pub(super) use self::state::Coordinator;
+use self::state::{switch_wanted, wished_permission};
+use self::tick::Turn;
+use super::facts::{Facts, ModemPower, Orders, Presence};
+use super::radio::Radio;
 use super::status::Status;
 use super::wishes::{Request, Wishes};
-use crate::config::AirplaneConfig;
 use crate::tracker::Permission;
 
 /// How long the modems stay on for NetworkManager to hear that they are going off.
 const MANAGER_HEAD_START: Duration = Duration::from_secs(1);
 /// How long a WWAN switch stays unblocked for the modems to leave the network in good order.
 const MODEM_HEAD_START: Duration = Duration::from_secs(10);
-
-pub(super) struct Coordinator {
-    config: AirplaneConfig,
-    wishes: Wishes,
-    controls: PerRadio<Control>,
-    switches: Vec<WatchedSwitch>,
-    adapters: Vec<AdapterControl>,
-    transmitters: BTreeMap<SwitchType, Transmitter>,
-    gesture: Option<Gesture>,
-    permission: Permission,
-    /// Since when cellular has been wished off.
-    cellular_off_since: Option<Instant>,
-    /// The modems that have said nothing since they were read back as off.
-    modems_last_off: Vec<u32>,
-    /// Airplane mode has ended, and not every radio is back yet.
-    landing: bool,
-    manager_starts: u64,
-    rechecks: u64,
-    requests: u64,
-    serial: u64,
-}
-
-#[derive(Default)]
-struct Control {
-    switch: Lever,
-    manager: Lever,
-    /// Nothing has been asked of this radio yet, so nothing is written to it.
-    as_found: bool,
-    /// One of its switches changed, as opposed to one having come or gone.
-    touched: bool,
-    delay: Option<Delay>,
-}
 
 pub(super) struct Step {
     pub permission: Permission,
@@ -73,60 +39,7 @@ pub(super) struct Step {
     pub wake: Option<Instant>,
 }
 
-/// The clock and the order numbers for one step.
-struct Turn {
-    now: Instant,
-    wake: Option<Instant>,
-    serial: u64,
-}
-
-impl Turn {
-    /// Whether `time` has come. If not, there will be a step when it does.
-    fn reached(&mut self, time: Instant) -> bool {
-        if self.now < time {
-            self.wake = Some(self.wake.map_or(time, |wake| wake.min(time)));
-        }
-        self.now >= time
-    }
-
-    fn order(&mut self, on: bool) -> Order {
-        self.serial += 1;
-        Order {
-            serial: self.serial,
-            on,
-        }
-    }
-}
-
 impl Coordinator {
-    pub fn new(config: AirplaneConfig, wishes: Wishes) -> Self {
-        let mut controls = PerRadio::<Control>::default();
-        for radio in Radio::ALL {
-            controls[radio].as_found = wishes.radios[radio].on.is_none() && wishes.in_force(radio);
-        }
-        Self {
-            permission: wished_permission(&wishes),
-            config,
-            wishes,
-            controls,
-            switches: Vec::new(),
-            adapters: Vec::new(),
-            transmitters: BTreeMap::new(),
-            gesture: None,
-            cellular_off_since: None,
-            modems_last_off: Vec::new(),
-            landing: false,
-            manager_starts: 0,
-            rechecks: 0,
-            requests: 0,
-            serial: 0,
-        }
-    }
-
-    pub fn wishes(&self) -> &Wishes {
-        &self.wishes
-    }
-
     /// The wishes to store for a request; `None` where airplane mode forbids it.
     pub fn propose(&mut self, request: Request, facts: &Facts) -> Option<Wishes> {
         // What was done outside a moment ago came first.
@@ -181,29 +94,6 @@ impl Coordinator {
             orders: self.orders(),
             status,
             wake: turn.wake,
-        }
-    }
-
-    fn change_wishes(&mut self, wishes: Wishes) {
-        for radio in Radio::ALL {
-            let changed = wishes.in_force(radio) != self.wishes.in_force(radio);
-            if changed {
-                self.controls[radio].delay = None;
-            }
-            if self.controls[radio].as_found && (changed || wishes.radios[radio].suspended) {
-                self.controls[radio].as_found = false;
-                self.release(radio);
-            }
-        }
-        self.landing = !wishes.airplane() && (self.landing || self.wishes.airplane());
-        self.wishes = wishes;
-    }
-
-    fn release(&mut self, radio: Radio) {
-        self.controls[radio].switch.release();
-        self.controls[radio].manager.release();
-        if radio == Radio::Bluetooth {
-            self.adapters.iter_mut().for_each(AdapterControl::release);
         }
     }
 
@@ -289,20 +179,6 @@ impl Coordinator {
         };
     }
 
-    /// A modem with no switch of its own obeys a hardware switch that blocks all else.
-    fn cellular_hard_blocked(&self, facts: &Facts) -> bool {
-        let switches = &facts.rfkill.switches;
-        let all_hard = !switches.is_empty() && switches.iter().all(|switch| switch.hard);
-        facts.rfkill.of(Radio::Cellular).any(|switch| switch.hard)
-            || (all_hard && self.follows_other_blocks(facts))
-    }
-
-    /// Whether blocks that leave cellular out may turn it off. On a machine with nobody at it, the
-    /// modem may be the only way in.
-    fn follows_other_blocks(&self, facts: &Facts) -> bool {
-        self.config.follow_block_all.unwrap_or(facts.seats.occupied)
-    }
-
     fn drive_switch(&mut self, radio: Radio, want: bool, facts: &Facts, turn: &mut Turn) {
         let control = &mut self.controls[radio];
         if facts.rfkill.presence != Presence::Present {
@@ -337,14 +213,14 @@ impl Coordinator {
             adapters: self
                 .adapters
                 .iter()
-                .filter_map(AdapterControl::order)
+                .filter_map(|adapter| Some((adapter.address.clone(), adapter.lever.order()?)))
                 .collect(),
-            probe: self.gesture.as_ref().and_then(Gesture::probe),
-            seat_check: self.gesture.as_ref().and_then(Gesture::seat_check),
+            probe: self.gesture.as_ref().and_then(|gesture| gesture.probe),
+            seat_check: self.gesture.as_ref().and_then(|gesture| gesture.seat_check),
             other_switches: self
                 .transmitters
                 .iter()
-                .filter_map(|(&kind, transmitter)| Some((kind, transmitter.order()?)))
+                .filter_map(|(&kind, transmitter)| Some((kind, transmitter.lever.order()?)))
                 .collect(),
             scan_only: self.wishes.scan_only,
             rechecks: self.rechecks,
@@ -356,20 +232,5 @@ impl Coordinator {
             orders.manager[radio] = self.controls[radio].manager.order();
         }
         orders
-    }
-}
-
-/// An emergency call needs the WWAN switches unblocked, whatever the wish.
-fn switch_wanted(wishes: &Wishes, radio: Radio, facts: &Facts) -> bool {
-    wishes.in_force(radio) || (radio == Radio::Cellular && facts.emergency())
-}
-
-fn wished_permission(wishes: &Wishes) -> Permission {
-    if wishes.airplane() {
-        Permission::AirplaneMode
-    } else if wishes.in_force(Radio::Cellular) {
-        Permission::Allowed
-    } else {
-        Permission::SwitchedOff
     }
 }

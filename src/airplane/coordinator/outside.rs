@@ -3,13 +3,13 @@
 //! Kill-switch events name no author. A change is taken as the user's unless it is one of the two
 //! that programs make unasked: systemd-rfkill's on a new switch, and NetworkManager's at its start.
 
-use std::fmt;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Coordinator, Turn};
-use crate::airplane::facts::{Facts, KillSwitch, Order, Presence};
+use super::state::{Change, Coordinator, Gesture, WatchedSwitch};
+use super::tick::Turn;
+use crate::airplane::facts::{Facts, KillSwitch, Presence};
 use crate::airplane::radio::Radio;
 use crate::airplane::wishes::{Flight, Wishes};
 
@@ -24,46 +24,7 @@ const STALE_UNBLOCK_WINDOW: Duration = Duration::from_secs(10);
 /// The same for a block. It is shorter, as wrongly undoing a block is the worse mistake.
 pub(super) const STALE_BLOCK_WINDOW: Duration = Duration::from_secs(5);
 
-pub(super) struct WatchedSwitch {
-    index: u32,
-    radio: Radio,
-    soft: bool,
-    /// When it appeared, unless it was there all along.
-    appeared: Option<Instant>,
-    /// Its one stale change has been undone.
-    corrected: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Change {
-    radio: Radio,
-    on: bool,
-}
-
-impl fmt::Display for Change {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let state = if self.on { "on" } else { "off" };
-        write!(formatter, "{} {state}", self.radio)
-    }
-}
-
-/// Outside changes that have been seen but not yet taken as wishes.
-pub(super) struct Gesture {
-    changes: Vec<Change>,
-    since: Instant,
-    probe: Option<Order>,
-    seat_check: Option<Order>,
-}
-
 impl Gesture {
-    pub fn probe(&self) -> Option<Order> {
-        self.probe
-    }
-
-    pub fn seat_check(&self) -> Option<Order> {
-        self.seat_check
-    }
-
     fn may_be_the_managers(&self, facts: &Facts) -> bool {
         facts.manager.probed.open(self.probe).is_some()
     }

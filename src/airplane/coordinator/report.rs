@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use tokio::time::Instant;
-
-use super::{Coordinator, Turn, switch_wanted};
+use super::state::{Coordinator, Delay, switch_wanted};
+use super::tick::Turn;
 use crate::airplane::facts::{Facts, KillSwitch, ModemFact, ModemPower, Presence, Stations};
 use crate::airplane::radio::Radio;
 use crate::airplane::status::{
@@ -13,20 +12,12 @@ use crate::airplane::status::{
 use crate::tracker::Permission;
 
 /// How long a radio may be switching before it counts as failed.
-pub(super) const PATIENCE: Duration = Duration::from_secs(10);
+const PATIENCE: Duration = Duration::from_secs(10);
 /// The same for a modem that has reported no fault: some take 15 s to switch.
 const MODEM_PATIENCE: Duration = Duration::from_secs(30);
 
-pub(super) const NO_RESPONSE: &str = "the kill switch does not respond";
+const NO_RESPONSE: &str = "the kill switch does not respond";
 const EMERGENCY: &str = "the radio is on for an emergency call";
-
-/// Since when a radio has been waiting, and for what.
-#[derive(Clone, Copy)]
-pub(super) struct Delay {
-    since: Instant,
-    for_modem: bool,
-    failed: bool,
-}
 
 /// Why a radio is not yet as wished.
 struct Obstacle {
@@ -72,10 +63,13 @@ impl Coordinator {
             status.switches[radio] = switch;
         }
         for (kind, transmitter) in &self.transmitters {
-            if transmitter.lags() && (status.enabled || self.landing) {
+            if let Some(since) = transmitter.lagging_since
+                && (status.enabled || self.landing)
+            {
                 busy = true;
-                if let Some(cause) = transmitter.failure(turn) {
+                if turn.reached(since + PATIENCE) {
                     failed = true;
+                    let cause = transmitter.lever.error().unwrap_or(NO_RESPONSE);
                     errors.push(format!("{kind}: {cause}"));
                 }
             }

@@ -3,41 +3,11 @@
 
 use std::collections::BTreeSet;
 
-use tokio::time::Instant;
-
-use super::lever::Lever;
 use super::outside::STALE_BLOCK_WINDOW;
-use super::report::{NO_RESPONSE, PATIENCE};
-use super::{Coordinator, Turn};
-use crate::airplane::facts::{Facts, KillSwitch, Order};
+use super::state::{Coordinator, Transmitter};
+use super::tick::Turn;
+use crate::airplane::facts::{Facts, KillSwitch};
 use crate::airplane::radio::SwitchType;
-
-/// All the switches of one type.
-#[derive(Default)]
-pub(super) struct Transmitter {
-    lever: Lever,
-    /// It was unblocked before the outside act that is being weighed, which may begin a flight.
-    was_on: bool,
-    /// Until when systemd-rfkill may restore the block of a flight to it.
-    new_until: Option<Instant>,
-    /// Since when it has not been as wished.
-    lagging_since: Option<Instant>,
-}
-
-impl Transmitter {
-    pub fn order(&self) -> Option<Order> {
-        self.lever.order()
-    }
-
-    pub fn lags(&self) -> bool {
-        self.lagging_since.is_some()
-    }
-
-    pub fn failure(&self, turn: &mut Turn) -> Option<&str> {
-        turn.reached(self.lagging_since? + PATIENCE)
-            .then(|| self.lever.error().unwrap_or(NO_RESPONSE))
-    }
-}
 
 impl Coordinator {
     pub(super) fn steer_transmitters(&mut self, facts: &Facts, turn: &mut Turn) {
@@ -69,7 +39,7 @@ impl Coordinator {
             }
 
             let read_back = switches().all(|switch| switch.soft == flying);
-            let settled = read_back && control.order().is_none();
+            let settled = read_back && control.lever.order().is_none();
             if settled {
                 control.lever.release();
             } else if !undecided {

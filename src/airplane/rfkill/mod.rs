@@ -7,14 +7,14 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use self::device::{Device, Event};
 use super::facts::{Facts, KillSwitch, MAX_DEVICES, Order, Orders, Outcome, Presence};
 use super::radio::SwitchType;
-use super::sleep_until;
 use crate::notify::{Publisher, Registrant};
 
 /// How long a socket may take to list its switches, or to report what it was told.
@@ -134,7 +134,7 @@ impl Session<'_> {
         let deadline = self.awaited.values().map(|written| written.deadline).min();
         tokio::select! {
             _ = orders.next() => Ok(()),
-            () = sleep_until(deadline) => Ok(()),
+            Some(()) = OptionFuture::from(deadline.map(sleep_until)) => Ok(()),
             ready = self.device.readable() => match deadline {
                 Some(_) => ready.and(self.read(true).await),
                 None => ready.and(self.read_burst(true).await),

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use smoltcp::wire::DhcpMessageType;
 
+use super::lease::{ASSUMED_LIFETIME, Lease};
 use super::message::{Reply, Request};
-use super::{ASSUMED_LIFETIME, Lease};
 use crate::base::back_off::back_off;
 
 /// The RFC starts at 4 s for a shared Ethernet; here the server is the modem.

@@ -5,8 +5,9 @@ use std::net::IpAddr;
 
 use super::{Configuration, Link, Observed, has_ipv6};
 use crate::base::ip::{IpSettings, Prefix};
+use crate::net::error::context;
 use crate::net::netlink::{Address, IFF_LOWER_UP, IFF_UP, Netlink, PROTOCOL_RA};
-use crate::net::{Routing, context, routes};
+use crate::net::{Routing, routes};
 
 impl Link {
     /// An IP family that the host refuses is left out, unless that leaves none.

@@ -11,11 +11,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
+use super::error::context;
 use super::knob::{Knob, Turn, sysctl};
 use super::netlink::{
     Address, IFF_NOARP, IFF_UP, LinkState, Netlink, PROTOCOL_KERNEL, PROTOCOL_RA, PROTOCOL_RADIOD,
 };
-use super::{Routing, clock, context};
+use super::{Routing, clock};
 use crate::base::ip::{IpSettings, Prefix, is_link_local};
 
 const ADVERTISEMENT_KNOBS: [Knob; 3] = [Knob::AcceptRa, Knob::AcceptRaDefrtr, Knob::RaDefrtrMetric];

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::failure::{Cause, Failure, Outcome};
-use super::object_path;
+use super::names::object_path;
 use super::value::{Properties, Setting, Value, array, path, record, text, tuple};
 use crate::base::ip::is_link_local;
 use crate::ril::data::{Auth, Dial, IpType, Method};

@@ -1,20 +1,21 @@
 //! Answers a call: finds its object and method, authorises it, and serves the bus's standard interfaces.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use zbus::message::{Flags, Header};
 use zbus::{Message, Structure};
 
 use super::failure::{Cause, Failure, Outcome};
 use super::methods::{Call, unsupported};
+use super::names::{BUS_NAME, ROOT_PATH, object_number, object_path};
 use super::schema::{Access, Interface, Method};
 use super::sheet::{Audience, is_private, modem_interfaces};
 use super::shown::Shown;
 use super::sms::{self, Sms, sms_path};
 use super::value::{self, Arguments, Properties, Value, boxed, map, path, record, text};
-use super::wire::Turn;
-use super::{BUS_NAME, Facade, ROOT_PATH, object_number, object_path};
+use super::wire::{Turn, Wire};
+use crate::notify::lock;
 use crate::service::authority::Action;
 
 /// The release of ModemManager whose interfaces these are.
@@ -49,7 +50,17 @@ pub fn reply(call: &Header<'_>, result: Outcome<Option<Value>>) -> Option<Messag
         .ok()
 }
 
+#[derive(Default)]
+pub struct Facade {
+    pub wire: Arc<Wire>,
+    pub modems: Mutex<Vec<Arc<Shown>>>,
+}
+
 impl Facade {
+    pub fn modems(&self) -> Vec<Arc<Shown>> {
+        lock(&self.modems).clone()
+    }
+
     pub async fn answer(self: Arc<Self>, message: Message) {
         let header = message.header();
         let (result, turn) = match self.dispatch(&message, &header).await {

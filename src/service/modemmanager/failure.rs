@@ -1,5 +1,6 @@
 //! Errors under the names that ModemManager's clients act on.
 
+use super::names::BUS_NAME;
 use crate::base::error::{Error, ErrorKind};
 use crate::ril::sim::SimState;
 use crate::tracker::ModemStatus;
@@ -48,7 +49,7 @@ impl Cause {
             | Self::NetworkTimeout => "MobileEquipment",
             _ => "Core",
         };
-        format!("{}.Error.{domain}.{self:?}", super::BUS_NAME)
+        format!("{BUS_NAME}.Error.{domain}.{self:?}")
     }
 }
 

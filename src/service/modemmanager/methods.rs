@@ -5,7 +5,7 @@ use zbus::message::Header;
 use super::bearer::Settings;
 use super::control::Request;
 use super::failure::{Cause, Failure, Outcome};
-use super::object_number;
+use super::names::object_number;
 use super::properties::{self, ANY_MODE};
 use super::schema::Interface;
 use super::shown::Shown;

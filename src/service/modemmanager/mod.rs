@@ -10,6 +10,7 @@ mod dispatch;
 mod failure;
 mod messaging;
 mod methods;
+mod names;
 mod properties;
 mod schema;
 mod sheet;
@@ -20,40 +21,23 @@ mod value;
 mod view;
 mod wire;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use futures_util::StreamExt;
 use tokio::sync::oneshot;
 use zbus::message::Type;
 use zbus::{Connection, Message, MessageStream};
 
+use self::dispatch::Facade;
 use self::failure::Cause;
+use self::names::{BUS_NAME, POLICY_NAME};
 use self::shown::Shown;
-use self::wire::{Wire, ask_bus};
-use super::{RECONNECT_PAUSE, Served};
+use self::wire::ask_bus;
+use super::served::{RECONNECT_PAUSE, Served};
 use crate::base::bus::BusAddress;
 use crate::notify::lock;
 
-const BUS_NAME: &str = "org.freedesktop.ModemManager1";
-/// radiod's bus policy lets clients reach whoever owns this, and so says nothing about the real ModemManager.
-const POLICY_NAME: &str = "org.example.Radio.ModemManager1";
-const ROOT_PATH: &str = "/org/freedesktop/ModemManager1";
 const MAX_CALLS: usize = 8192;
-
-fn object_path(kind: &str, number: u64) -> String {
-    format!("{ROOT_PATH}/{kind}/{number}")
-}
-
-fn object_number(path: &str, kind: &str) -> Option<u64> {
-    let number = path.rsplit('/').next()?.parse().ok()?;
-    (object_path(kind, number) == path).then_some(number)
-}
-
-#[derive(Default)]
-struct Facade {
-    wire: Arc<Wire>,
-    modems: Mutex<Vec<Arc<Shown>>>,
-}
 
 /// Serves in the background, on a connection of its own. Returns once the name has been asked for.
 pub async fn start(address: &BusAddress, served: &Served) {
@@ -65,10 +49,6 @@ pub async fn start(address: &BusAddress, served: &Served) {
 }
 
 impl Facade {
-    fn modems(&self) -> Vec<Arc<Shown>> {
-        lock(&self.modems).clone()
-    }
-
     async fn follow_modems(self: Arc<Self>, served: Served) {
         let mut devices = served.modems.watch();
         loop {
@@ -85,11 +65,12 @@ impl Facade {
             modems.retain(|shown| present.contains(&shown.device));
             for device in present {
                 if !modems.iter().any(|shown| shown.device == device) {
-                    modems.push(Shown::start(
-                        device,
-                        served.airplane.clone(),
-                        self.wire.clone(),
-                    ));
+                    let shown = Shown::new(device, served.airplane.clone(), self.wire.clone());
+                    let modem = &shown.device.modem;
+                    modem.spawn(shown.clone().follow_trackers());
+                    modem.spawn(shown.clone().follow_messages());
+                    modem.spawn(shown.clone().pass_on_private_values());
+                    modems.push(shown);
                 }
             }
         }

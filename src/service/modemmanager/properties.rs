@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use super::bearer;
+use super::names::object_path;
 use super::state::{self, State};
 use super::value::{Properties, Value, array, map, no_object, path, record, text, tuple};
-use super::{bearer, object_path};
 use crate::net::LinkName;
 use crate::ril::PortAddress;
 use crate::ril::operator::{Availability, FoundNetwork};

@@ -2,7 +2,7 @@
 
 use zbus::Message;
 
-use super::ROOT_PATH;
+use super::names::ROOT_PATH;
 use super::schema::Interface;
 use super::value::{self, Properties, Value, array, map, record, text};
 

@@ -22,9 +22,9 @@ pub struct Shown {
 }
 
 impl Shown {
-    pub fn start(device: Device, airplane: Airplane, wire: Arc<Wire>) -> Arc<Self> {
+    pub fn new(device: Device, airplane: Airplane, wire: Arc<Wire>) -> Arc<Self> {
         let (hang_ups, store_turn, view, private_changes) = Default::default();
-        let shown = Arc::new(Self {
+        Arc::new(Self {
             device,
             airplane,
             wire,
@@ -32,12 +32,7 @@ impl Shown {
             store_turn,
             view,
             private_changes,
-        });
-        let modem = &shown.device.modem;
-        modem.spawn(shown.clone().follow_trackers());
-        modem.spawn(shown.clone().follow_messages());
-        modem.spawn(shown.clone().pass_on_private_values());
-        shown
+        })
     }
 
     pub fn view(&self) -> MutexGuard<'_, View> {
@@ -59,7 +54,7 @@ impl Shown {
         turn.send(&signals.messages).await;
     }
 
-    async fn follow_trackers(self: Arc<Self>) {
+    pub async fn follow_trackers(self: Arc<Self>) {
         let (mut status, mut data) = (self.device.modem.watch(), self.device.data.watch());
         loop {
             tokio::select! {
@@ -71,7 +66,7 @@ impl Shown {
     }
 
     /// Tells each client that may know the identifiers, one by one. Waiting for polkit here holds up no other signal.
-    async fn pass_on_private_values(self: Arc<Self>) {
+    pub async fn pass_on_private_values(self: Arc<Self>) {
         let mut changes = self.private_changes.register();
         loop {
             changes.next().await;

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::failure::{Cause, Failure, Outcome};
-use super::object_path;
+use super::names::object_path;
 use super::value::{Properties, Setting, Value, array, boxed, path, text, tuple};
 use crate::ril::sms::Number;
 use crate::store::messages::{Direction, Message, MessageState};

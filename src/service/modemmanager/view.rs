@@ -1,7 +1,7 @@
 //! What clients have been told about one modem, and the signals that bring them up to date.
 
 use super::bearer::Bearers;
-use super::object_path;
+use super::names::object_path;
 use super::properties::{self, Facts, Ports};
 use super::schema::Interface;
 use super::sheet::{Sheet, Signals, is_private};
