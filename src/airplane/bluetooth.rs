@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use tokio::time::sleep;
 use zbus::OwnedObjectPath;
 
-use super::facts::{Adapter, Bluez, Facts, MAX_DEVICES, Order, Orders, Outcome, Presence};
-use super::peer::{self, Peer, Properties, RETRY_DELAY, Service, Sighting};
+use super::facts::{Adapter, Bluez, Command, Commands, Facts, MAX_DEVICES, Outcome, Presence};
+use super::peer::{self, Peer, PeerState, Properties, RETRY_DELAY, Service};
 use crate::notify::{Publisher, Registrant};
 
 const ADAPTER: &str = "org.bluez.Adapter1";
@@ -28,20 +28,20 @@ struct Found {
 }
 
 pub(super) async fn run(
-    mut sightings: Registrant<Sighting>,
-    mut orders: Registrant<Orders>,
+    mut peer_states: Registrant<PeerState>,
+    mut commands: Registrant<Commands>,
     facts: Publisher<Facts>,
 ) {
-    let mut last_read: Option<(Sighting, u64)> = None;
+    let mut last_read: Option<(PeerState, u64)> = None;
     loop {
-        let sighting = sightings.current();
-        let Orders {
+        let peer_state = peer_states.current();
+        let Commands {
             adapters: wanted,
             rechecks,
             ..
-        } = orders.current();
+        } = commands.current();
         let mut bluez = facts.read(|facts| facts.bluez.clone());
-        match sighting.peer() {
+        match peer_state.peer() {
             Some(peer) => {
                 if last_read.as_ref().and_then(|(earlier, _)| earlier.peer()) != Some(peer) {
                     bluez = Bluez::default();
@@ -50,10 +50,10 @@ pub(super) async fn run(
                 let open = |adapter: &Adapter| {
                     adapter
                         .outcome
-                        .open(order_for(&wanted, &adapter.address))
+                        .open(command_for(&wanted, &adapter.address))
                         .is_some()
                 };
-                let occasion = Some((sighting.clone(), rechecks));
+                let occasion = Some((peer_state.clone(), rechecks));
                 if last_read != occasion
                     || bluez.trouble.is_some()
                     || bluez.adapters.iter().any(open)
@@ -75,7 +75,7 @@ pub(super) async fn run(
             }
             None => {
                 last_read = None;
-                let presence = if sighting == Sighting::NoBus {
+                let presence = if peer_state == PeerState::NoBus {
                     Presence::Unknown
                 } else {
                     Presence::Absent
@@ -89,24 +89,24 @@ pub(super) async fn run(
         let retry = bluez.trouble.is_some();
         facts.update(|facts| facts.bluez = bluez);
         tokio::select! {
-            _ = sightings.next() => {}
-            _ = orders.next() => {}
+            _ = peer_states.next() => {}
+            _ = commands.next() => {}
             () = sleep(RETRY_DELAY), if retry => {}
         }
     }
 }
 
-fn order_for(orders: &[(String, Order)], address: &str) -> Option<Order> {
-    orders
+fn command_for(commands: &[(String, Command)], address: &str) -> Option<Command> {
+    commands
         .iter()
-        .find(|(ordered, _)| ordered == address)
-        .map(|(_, order)| *order)
+        .find(|(commanded, _)| commanded == address)
+        .map(|(_, command)| *command)
 }
 
-/// Carries out the open orders, and returns the adapters as they are afterwards.
+/// Carries out the open commands, and returns the adapters as they are afterwards.
 async fn serve(
     peer: &Peer,
-    orders: &[(String, Order)],
+    commands: &[(String, Command)],
     before: &[Adapter],
 ) -> Result<Vec<Adapter>, String> {
     let mut outcomes: Vec<(String, Outcome)> = before
@@ -116,19 +116,19 @@ async fn serve(
     let mut found = list(peer).await?;
     let mut switched = false;
     for (address, outcome) in &mut outcomes {
-        let Some(order) = outcome.open(order_for(orders, address)) else {
+        let Some(command) = outcome.open(command_for(commands, address)) else {
             continue;
         };
         *outcome = Outcome {
-            serial: order.serial,
+            serial: command.serial,
             error: None,
         };
         if let Some(adapter) = found
             .iter()
-            .find(|adapter| adapter.address == *address && adapter.powered != order.on)
+            .find(|adapter| adapter.address == *address && adapter.powered != command.on)
         {
             outcome.error = peer
-                .set(&adapter.path, ADAPTER, "Powered", order.on)
+                .set(&adapter.path, ADAPTER, "Powered", command.on)
                 .await
                 .err();
             switched = true;

@@ -1,4 +1,4 @@
-//! What passes between the coordinator and the back ends: orders out, facts back.
+//! What passes between the coordinator and the back ends: commands out, facts back.
 
 use std::collections::BTreeMap;
 
@@ -11,12 +11,12 @@ pub(super) const MAX_DEVICES: usize = 64;
 
 /// One thing to switch. It stands until an [`Outcome`] with its serial is published.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Order {
+pub(super) struct Command {
     pub serial: u64,
     pub on: bool,
 }
 
-/// Published together with readings taken after the order was carried out.
+/// Published together with readings taken after the command was carried out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Outcome {
     pub serial: u64,
@@ -24,23 +24,23 @@ pub(super) struct Outcome {
 }
 
 impl Outcome {
-    /// The order, unless this is already its outcome.
-    pub fn open(&self, order: Option<Order>) -> Option<Order> {
-        order.filter(|order| order.serial != self.serial)
+    /// The command, unless this is already its outcome.
+    pub fn open(&self, command: Option<Command>) -> Option<Command> {
+        command.filter(|command| command.serial != self.serial)
     }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Orders {
-    pub switches: PerRadio<Option<Order>>,
-    pub other_switches: BTreeMap<SwitchType, Order>,
-    pub manager: PerRadio<Option<Order>>,
+pub(super) struct Commands {
+    pub switches: PerRadio<Option<Command>>,
+    pub other_switches: BTreeMap<SwitchType, Command>,
+    pub manager: PerRadio<Option<Command>>,
     /// By adapter address.
-    pub adapters: Vec<(String, Order)>,
+    pub adapters: Vec<(String, Command)>,
     /// Asks whether NetworkManager is starting, and so made the change that was just seen.
-    pub probe: Option<Order>,
+    pub probe: Option<Command>,
     /// Asks who is logged in just now, since logind does not announce every logout.
-    pub seat_check: Option<Order>,
+    pub seat_check: Option<Command>,
     pub scan_only: bool,
     /// Grows when everything is to be read again.
     pub rechecks: u64,
@@ -48,9 +48,9 @@ pub(super) struct Orders {
     pub requests: u64,
 }
 
-impl Orders {
+impl Commands {
     /// Those for kill switches of any type.
-    pub fn for_switches(&self) -> Vec<(SwitchType, Order)> {
+    pub fn for_switches(&self) -> Vec<(SwitchType, Command)> {
         let radios = Radio::ALL
             .into_iter()
             .filter_map(|radio| Some((radio.into(), self.switches[radio]?)));
@@ -160,7 +160,7 @@ pub(super) struct Manager {
     pub trouble: Option<String>,
     /// Grows when it starts, which is when it writes its own saved state to the kill switches.
     pub starts: u64,
-    /// While asleep, or with networking off, it ignores orders.
+    /// While asleep, or with networking off, it ignores commands.
     pub asleep: bool,
     pub enabled: PerRadio<bool>,
     pub stations: Stations,

@@ -1,6 +1,6 @@
 //! Airplane mode and the cellular, Wi-Fi and Bluetooth switches.
 //!
-//! The [`coordinator`] decides. Each back end is a task of its own that hears its orders and
+//! The [`coordinator`] decides. Each back end is a task of its own that hears its commands and
 //! publishes facts, so one that hangs holds up no other.
 
 mod bluetooth;
@@ -23,7 +23,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until};
 
 use self::coordinator::{Coordinator, Step};
-use self::facts::{Facts, Orders, Presence};
+use self::facts::{Commands, Facts, Presence};
 pub(crate) use self::radio::Radio;
 pub(crate) use self::status::{
     AirplaneState, Backend, LinkState, Status, SwitchState, SwitchStatus,
@@ -40,11 +40,11 @@ const WISH_KEY: &str = "airplane";
 /// Callers beyond this many wait for their turn to queue.
 const QUEUED_REQUESTS: usize = 16;
 
-type Call = (Request, oneshot::Sender<Result<()>>);
+type QueuedRequest = (Request, oneshot::Sender<Result<()>>);
 
 #[derive(Clone)]
 pub(crate) struct Airplane {
-    calls: mpsc::Sender<Call>,
+    requests: mpsc::Sender<QueuedRequest>,
     status: Publisher<Status>,
 }
 
@@ -52,50 +52,50 @@ impl Airplane {
     /// The modems have their permission when this returns; it waits for nothing.
     pub(crate) fn start(config: AirplaneConfig, rfkill: Option<PathBuf>, modems: &Modems) -> Self {
         let Resources { store, bus, .. } = modems.resources();
-        let (facts, orders) = (
+        let (facts, commands) = (
             Publisher::<Facts>::default(),
-            Publisher::<Orders>::default(),
+            Publisher::<Commands>::default(),
         );
         match rfkill {
             Some(path) => drop(tokio::spawn(rfkill::run(
                 path,
-                orders.register(),
+                commands.register(),
                 facts.clone(),
             ))),
             None => facts.update(|facts| facts.rfkill.presence = Presence::Absent),
         }
         let watch = |service| {
-            let sightings = Publisher::default();
-            tokio::spawn(peer::watch(service, bus.register(), sightings.clone()));
-            sightings.register()
+            let peer_states = Publisher::default();
+            tokio::spawn(peer::watch(service, bus.register(), peer_states.clone()));
+            peer_states.register()
         };
         tokio::spawn(network_manager::run(
             watch(&network_manager::SERVICE),
-            orders.register(),
+            commands.register(),
             facts.clone(),
         ));
         tokio::spawn(bluetooth::run(
             watch(&bluetooth::SERVICE),
-            orders.register(),
+            commands.register(),
             facts.clone(),
         ));
         if config.follow_block_all.is_none() {
             tokio::spawn(seats::run(
                 watch(&seats::SERVICE),
-                orders.register(),
+                commands.register(),
                 facts.clone(),
             ));
         }
         tokio::spawn(supplicant::run(
             bus.clone(),
-            orders.register(),
+            commands.register(),
             facts.clone(),
         ));
 
         let stored: Wishes = store.wish(WISH_KEY).unwrap_or_default();
-        let (calls, callers) = mpsc::channel(QUEUED_REQUESTS);
+        let (requests, queue) = mpsc::channel(QUEUED_REQUESTS);
         let airplane = Self {
-            calls,
+            requests,
             status: Publisher::default(),
         };
         let mut driver = Driver {
@@ -104,12 +104,12 @@ impl Airplane {
             store: store.clone(),
             cellular: cellular::Cellular::new(modems.clone()),
             facts: facts.register(),
-            orders,
+            commands,
             status: airplane.status.clone(),
         };
         let first = driver.step();
         driver.publish(first);
-        tokio::spawn(driver.run(callers, modems.watch_resumes()));
+        tokio::spawn(driver.run(queue, modems.watch_resumes()));
         airplane
     }
 
@@ -117,7 +117,7 @@ impl Airplane {
     pub(crate) async fn request(&self, request: Request) -> Result<()> {
         let (reply, answer) = oneshot::channel();
         let stopping = || ErrorKind::Failed.because("radiod is stopping");
-        self.calls
+        self.requests
             .send((request, reply))
             .await
             .map_err(|_| stopping())?;
@@ -141,19 +141,23 @@ struct Driver {
     store: Store,
     cellular: cellular::Cellular,
     facts: Registrant<Facts>,
-    orders: Publisher<Orders>,
+    commands: Publisher<Commands>,
     status: Publisher<Status>,
 }
 
 impl Driver {
-    async fn run(mut self, mut calls: mpsc::Receiver<Call>, mut resumes: Registrant<u64>) {
+    async fn run(
+        mut self,
+        mut requests: mpsc::Receiver<QueuedRequest>,
+        mut resumes: Registrant<u64>,
+    ) {
         resumes.current();
         loop {
             let wake = self.store_and_step().await;
             tokio::select! {
                 biased;
-                call = calls.recv() => {
-                    let Some((request, reply)) = call else { return };
+                queued = requests.recv() => {
+                    let Some((request, reply)) = queued else { return };
                     let result = self.answer(request).await;
                     self.store_and_step().await;
                     // A caller that has left still gets its wish.
@@ -223,7 +227,7 @@ impl Driver {
 
     fn publish(&mut self, step: Step) -> Option<Instant> {
         self.cellular.permit(step.permission);
-        self.orders.set(step.orders);
+        self.commands.set(step.commands);
         self.status.read(|before| log_changes(before, &step.status));
         self.status.set(step.status);
         step.wake

@@ -5,8 +5,8 @@ use std::time::Duration;
 use tokio::time::{sleep, timeout};
 use zbus::{Connection, OwnedObjectPath};
 
-use super::facts::{Facts, MAX_DEVICES, Order, Orders, Outcome, Presence, Stations};
-use super::peer::{self, Peer, Properties, RETRY_DELAY, Service, Sighting};
+use super::facts::{Command, Commands, Facts, MAX_DEVICES, Outcome, Presence, Stations};
+use super::peer::{self, Peer, PeerState, Properties, RETRY_DELAY, Service};
 use super::radio::{PerRadio, Radio};
 use super::status::LinkState;
 use crate::base::bus::BusConnection;
@@ -53,29 +53,29 @@ fn flag_name(radio: Radio) -> &'static str {
 }
 
 pub(super) async fn run(
-    sightings: Registrant<Sighting>,
-    mut orders: Registrant<Orders>,
+    peer_states: Registrant<PeerState>,
+    mut commands: Registrant<Commands>,
     facts: Publisher<Facts>,
 ) {
     let mut backend = Backend {
-        sightings,
+        peer_states,
         facts,
         peer: None,
         other_devices: Vec::new(),
         scan_only: ScanOnly {
             // The last run of radiod may have done it.
-            disconnected: orders.current().scan_only,
+            disconnected: commands.current().scan_only,
             ..ScanOnly::default()
         },
     };
     let mut last_read = None;
     loop {
-        let sighting = backend.sightings.current();
-        let wanted = orders.current();
-        backend.notice(&sighting);
+        let peer_state = backend.peer_states.current();
+        let wanted = commands.current();
+        backend.notice(&peer_state);
         let outcomes = backend.carry_out(&wanted).await;
         let occasion = Some((
-            sighting.clone(),
+            peer_state.clone(),
             wanted.scan_only,
             wanted.rechecks,
             outcomes.clone(),
@@ -87,20 +87,20 @@ pub(super) async fn run(
             last_read = occasion;
             backend.read(outcomes, wanted.scan_only).await;
         }
-        if backend.probe(&sighting, wanted.probe).await {
+        if backend.probe(&peer_state, wanted.probe).await {
             continue;
         }
         let retry = backend.facts.read(troubled);
         tokio::select! {
-            _ = backend.sightings.next() => {}
-            _ = orders.next() => {}
+            _ = backend.peer_states.next() => {}
+            _ = commands.next() => {}
             () = sleep(RETRY_DELAY), if retry => {}
         }
     }
 }
 
 struct Backend {
-    sightings: Registrant<Sighting>,
+    peer_states: Registrant<PeerState>,
     facts: Publisher<Facts>,
     peer: Option<Peer>,
     /// Devices known not to be Wi-Fi, which are not asked again.
@@ -109,13 +109,13 @@ struct Backend {
 }
 
 impl Backend {
-    fn notice(&mut self, sighting: &Sighting) {
-        let started = sighting.peer().is_some() && sighting.peer() != self.peer.as_ref();
-        if started || sighting.peer().is_none() {
-            self.peer = sighting.peer().cloned();
+    fn notice(&mut self, peer_state: &PeerState) {
+        let started = peer_state.peer().is_some() && peer_state.peer() != self.peer.as_ref();
+        if started || peer_state.peer().is_none() {
+            self.peer = peer_state.peer().cloned();
             self.other_devices.clear();
             self.facts.update(|Facts { manager, .. }| {
-                manager.presence = if matches!(sighting, Sighting::Absent(_)) {
+                manager.presence = if matches!(peer_state, PeerState::Absent(_)) {
                     Presence::Absent
                 } else {
                     Presence::Unknown
@@ -127,21 +127,21 @@ impl Backend {
         }
     }
 
-    async fn carry_out(&self, orders: &Orders) -> PerRadio<Outcome> {
+    async fn carry_out(&self, commands: &Commands) -> PerRadio<Outcome> {
         let mut outcomes = self.facts.read(|facts| facts.manager.outcomes.clone());
         for radio in Radio::MANAGED {
-            let Some(order) = outcomes[radio].open(orders.manager[radio]) else {
+            let Some(command) = outcomes[radio].open(commands.manager[radio]) else {
                 continue;
             };
             let error = match &self.peer {
                 Some(peer) => peer
-                    .set(ROOT, MANAGER, flag_name(radio), order.on)
+                    .set(ROOT, MANAGER, flag_name(radio), command.on)
                     .await
                     .err(),
                 None => Some("NetworkManager has stopped".to_owned()),
             };
             outcomes[radio] = Outcome {
-                serial: order.serial,
+                serial: command.serial,
                 error,
             };
         }
@@ -212,19 +212,20 @@ impl Backend {
     }
 
     /// Answers an open probe, and says whether there was one.
-    async fn probe(&mut self, sighting: &Sighting, probe: Option<Order>) -> bool {
-        let Some(order) = self.facts.read(|facts| facts.manager.probed.open(probe)) else {
+    async fn probe(&mut self, peer_state: &PeerState, probe: Option<Command>) -> bool {
+        let Some(command) = self.facts.read(|facts| facts.manager.probed.open(probe)) else {
             return false;
         };
         // It takes its name some time before it serves its objects.
         let unready = |facts: &Facts| facts.manager.presence != Presence::Present;
-        let mut starting = order.on && sighting.peer().is_some() && self.facts.read(unready);
-        if let Sighting::Absent(BusConnection(connection)) = sighting {
+        let mut starting = command.on && peer_state.peer().is_some() && self.facts.read(unready);
+        if let PeerState::Absent(BusConnection(connection)) = peer_state {
             starting = match unit_is_starting(connection).await {
                 Some(starting) => starting,
-                None if order.on => timeout(
+                None if command.on => timeout(
                     START_ALLOWANCE,
-                    self.sightings.until(|sighting| sighting.peer().is_some()),
+                    self.peer_states
+                        .until(|peer_state| peer_state.peer().is_some()),
                 )
                 .await
                 .is_ok(),
@@ -236,7 +237,7 @@ impl Backend {
         self.facts.update(|Facts { manager, .. }| {
             manager.starts += u64::from(starting);
             manager.probed = Outcome {
-                serial: order.serial,
+                serial: command.serial,
                 error: None,
             };
         });

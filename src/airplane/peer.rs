@@ -47,7 +47,7 @@ impl PartialEq for Peer {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) enum Sighting {
+pub(super) enum PeerState {
     #[default]
     NoBus,
     Absent(BusConnection),
@@ -58,7 +58,7 @@ pub(super) enum Sighting {
     },
 }
 
-impl Sighting {
+impl PeerState {
     pub fn peer(&self) -> Option<&Peer> {
         match self {
             Self::Running { peer, .. } => Some(peer),
@@ -67,12 +67,12 @@ impl Sighting {
     }
 }
 
-/// Keeps `sightings` up to date. It must not share a task with calls to the service: the
+/// Keeps `peer_states` up to date. It must not share a task with calls to the service: the
 /// connection stalls when a stream of signals is left unread.
 pub(super) async fn watch(
     service: &'static Service,
     mut buses: Registrant<Option<BusConnection>>,
-    sightings: Publisher<Sighting>,
+    peer_states: Publisher<PeerState>,
 ) {
     let mut bus = buses.current();
     loop {
@@ -80,10 +80,10 @@ pub(super) async fn watch(
             while let Some(BusConnection(connection)) =
                 bus.as_ref().filter(|bus| !bus.0.is_closed())
             {
-                if let Err(error) = watch_bus(service, connection, &sightings).await {
+                if let Err(error) = watch_bus(service, connection, &peer_states).await {
                     tracing::debug!("cannot watch {}: {error}", service.name);
                 }
-                sightings.set(Sighting::NoBus);
+                peer_states.set(PeerState::NoBus);
                 tokio::time::sleep(RETRY_DELAY).await;
             }
             std::future::pending().await
@@ -92,22 +92,22 @@ pub(super) async fn watch(
             next = buses.next() => next,
             never = on_this_bus => never,
         };
-        sightings.set(Sighting::NoBus);
+        peer_states.set(PeerState::NoBus);
     }
 }
 
 async fn watch_bus(
     service: &Service,
     connection: &Connection,
-    sightings: &Publisher<Sighting>,
+    peer_states: &Publisher<PeerState>,
 ) -> zbus::Result<()> {
     let mut owners = bus_name::owner_changes(connection, service.name).await?;
     loop {
         let running = async {
             match Peer::find(connection, service.name).await? {
-                Some(peer) => hear_news(service, peer, sightings).await,
+                Some(peer) => hear_news(service, peer, peer_states).await,
                 None => {
-                    sightings.set(Sighting::Absent(BusConnection(connection.clone())));
+                    peer_states.set(PeerState::Absent(BusConnection(connection.clone())));
                     std::future::pending().await
                 }
             }
@@ -125,7 +125,7 @@ async fn watch_bus(
 async fn hear_news(
     service: &Service,
     peer: Peer,
-    sightings: &Publisher<Sighting>,
+    peer_states: &Publisher<PeerState>,
 ) -> zbus::Result<()> {
     let mut signals = select_all(Vec::new());
     for rule in service.signals {
@@ -140,7 +140,7 @@ async fn hear_news(
         signals.push(stream);
     }
     for news in 0.. {
-        sightings.set(Sighting::Running {
+        peer_states.set(PeerState::Running {
             peer: peer.clone(),
             news,
         });

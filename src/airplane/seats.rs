@@ -2,8 +2,8 @@
 
 use zbus::OwnedObjectPath;
 
-use super::facts::{Facts, Orders, Outcome};
-use super::peer::{self, Peer, Service, Sighting};
+use super::facts::{Commands, Facts, Outcome};
+use super::peer::{self, Peer, PeerState, Service};
 use crate::notify::{Publisher, Registrant};
 
 const ROOT: &str = "/org/freedesktop/login1";
@@ -24,33 +24,33 @@ pub(super) static SERVICE: Service = Service {
 };
 
 pub(super) async fn run(
-    mut sightings: Registrant<Sighting>,
-    mut orders: Registrant<Orders>,
+    mut peer_states: Registrant<PeerState>,
+    mut commands: Registrant<Commands>,
     facts: Publisher<Facts>,
 ) {
     loop {
-        let check = orders.current().seat_check;
-        let occupied = match sightings.current() {
-            Sighting::NoBus => facts.read(|facts| facts.seats.occupied),
-            Sighting::Absent(_) => false,
-            Sighting::Running { peer, .. } => is_occupied(&peer).await.unwrap_or_else(|error| {
+        let check = commands.current().seat_check;
+        let occupied = match peer_states.current() {
+            PeerState::NoBus => facts.read(|facts| facts.seats.occupied),
+            PeerState::Absent(_) => false,
+            PeerState::Running { peer, .. } => is_occupied(&peer).await.unwrap_or_else(|error| {
                 tracing::debug!("cannot tell whether anyone is logged in: {error}");
                 false
             }),
         };
         facts.update(|Facts { seats, .. }| {
             seats.occupied = occupied;
-            if let Some(order) = check {
+            if let Some(command) = check {
                 seats.checked = Outcome {
-                    serial: order.serial,
+                    serial: command.serial,
                     error: None,
                 };
             }
         });
         tokio::select! {
             biased;
-            _ = sightings.next() => {}
-            _ = orders.until(|orders| orders.seat_check.is_some_and(|new| Some(new) != check)) => {}
+            _ = peer_states.next() => {}
+            _ = commands.until(|commands| commands.seat_check.is_some_and(|new| Some(new) != check)) => {}
         }
     }
 }

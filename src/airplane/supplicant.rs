@@ -6,8 +6,8 @@ use std::convert::Infallible;
 
 use tokio::time::sleep;
 
-use super::facts::{Facts, MAX_DEVICES, Orders, Presence, Stations};
-use super::peer::{self, Peer, RETRY_DELAY, Service, Sighting};
+use super::facts::{Commands, Facts, MAX_DEVICES, Presence, Stations};
+use super::peer::{self, Peer, PeerState, RETRY_DELAY, Service};
 use super::status::LinkState;
 use crate::base::bus::Bus;
 use crate::notify::{Publisher, Registrant};
@@ -27,17 +27,17 @@ static SERVICE: Service = Service {
     ignored_objects: None,
 };
 
-pub(super) async fn run(bus: Bus, mut orders: Registrant<Orders>, facts: Publisher<Facts>) {
+pub(super) async fn run(bus: Bus, mut commands: Registrant<Commands>, facts: Publisher<Facts>) {
     let unmanaged = |facts: &Facts| facts.manager.presence == Presence::Absent;
     let mut manager = facts.register();
     let mut holding_back = false;
     loop {
         manager.until(unmanaged).await;
-        let sightings = Publisher::default();
-        let watcher = tokio::spawn(peer::watch(&SERVICE, bus.register(), sightings.clone()));
+        let peer_states = Publisher::default();
+        let watcher = tokio::spawn(peer::watch(&SERVICE, bus.register(), peer_states.clone()));
         tokio::select! {
             _ = manager.until(|facts| !unmanaged(facts)) => {}
-            never = serve(sightings.register(), &mut orders, &facts, &mut holding_back) => match never {},
+            never = serve(peer_states.register(), &mut commands, &facts, &mut holding_back) => match never {},
         }
         watcher.abort();
         facts.update(|facts| facts.supplicant = None);
@@ -46,19 +46,19 @@ pub(super) async fn run(bus: Bus, mut orders: Registrant<Orders>, facts: Publish
 
 /// `holding_back`: scan-only mode has disconnected interfaces, which must be let go afterwards.
 async fn serve(
-    mut sightings: Registrant<Sighting>,
-    orders: &mut Registrant<Orders>,
+    mut peer_states: Registrant<PeerState>,
+    commands: &mut Registrant<Commands>,
     facts: &Publisher<Facts>,
     holding_back: &mut bool,
 ) -> Infallible {
     loop {
-        let sighting = sightings.current();
-        let Orders {
+        let peer_state = peer_states.current();
+        let Commands {
             scan_only,
             rechecks,
             ..
-        } = orders.current();
-        let stations = match sighting.peer() {
+        } = commands.current();
+        let stations = match peer_state.peer() {
             Some(peer) => Some(read(peer, scan_only, holding_back).await),
             None => None,
         };
@@ -69,8 +69,8 @@ async fn serve(
                 .is_some_and(|stations| stations.trouble.is_some());
         facts.update(|facts| facts.supplicant = stations);
         tokio::select! {
-            _ = sightings.next() => {}
-            _ = orders.until(|orders| (orders.scan_only, orders.rechecks) != (scan_only, rechecks)) => {}
+            _ = peer_states.next() => {}
+            _ = commands.until(|commands| (commands.scan_only, commands.rechecks) != (scan_only, rechecks)) => {}
             () = sleep(RETRY_DELAY), if retry => {}
         }
     }

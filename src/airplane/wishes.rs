@@ -20,7 +20,7 @@ pub(crate) enum Request {
 /// Who turned airplane mode on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Flight {
+pub(super) enum AirplaneOrigin {
     Requested,
     /// Another program blocked every kill switch.
     Followed,
@@ -29,11 +29,14 @@ pub(super) enum Flight {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Wishes {
-    pub flight: Option<Flight>,
+    /// `None` while airplane mode is off.
+    #[serde(rename = "flight")]
+    pub origin: Option<AirplaneOrigin>,
     pub radios: PerRadio<RadioWish>,
     pub scan_only: bool,
-    /// The other transmitters that a flight has turned off, and that are not back yet.
-    pub grounded: BTreeSet<SwitchType>,
+    /// The other transmitters that airplane mode has turned off, and that are not back yet.
+    #[serde(rename = "grounded")]
+    pub suspended_others: BTreeSet<SwitchType>,
     /// Addresses of the Bluetooth adapters that the user powered off in BlueZ.
     unpowered: Vec<String>,
 }
@@ -45,7 +48,7 @@ pub(super) struct RadioWish {
     pub on: Option<bool>,
     /// Held off by airplane mode.
     pub suspended: bool,
-    /// Last switched on during a flight, so the next flight leaves it alone.
+    /// Last switched on in airplane mode, which therefore leaves it alone the next time.
     pub stays_on: bool,
 }
 
@@ -59,7 +62,7 @@ fn is_exempt(radio: Radio, config: &AirplaneConfig) -> bool {
 
 impl Wishes {
     pub fn airplane(&self) -> bool {
-        self.flight.is_some()
+        self.origin.is_some()
     }
 
     pub fn in_force(&self, radio: Radio) -> bool {
@@ -75,30 +78,33 @@ impl Wishes {
     pub fn after(&self, request: Request, config: &AirplaneConfig) -> Option<Self> {
         let mut next = self.clone();
         match request {
-            Request::Airplane(true) if self.airplane() => next.flight = Some(Flight::Requested),
-            Request::Airplane(true) => next.take_off(Flight::Requested, config),
-            Request::Airplane(false) => next.land(),
+            Request::Airplane(true) if self.airplane() => {
+                next.origin = Some(AirplaneOrigin::Requested)
+            }
+            Request::Airplane(true) => next.enter_airplane_mode(AirplaneOrigin::Requested, config),
+            Request::Airplane(false) => next.leave_airplane_mode(),
             Request::Switch(Radio::Cellular, true) if self.airplane() => return None,
             Request::Switch(radio, on) => {
                 next.switch(radio, on);
-                next.remember_for_next_flight(radio, on);
+                next.remember_choice(radio, on);
             }
             Request::ScanOnly(on) => next.scan_only = on,
         }
         Some(next)
     }
 
-    pub fn take_off(&mut self, flight: Flight, config: &AirplaneConfig) {
-        self.flight = Some(flight);
+    pub fn enter_airplane_mode(&mut self, origin: AirplaneOrigin, config: &AirplaneConfig) {
+        self.origin = Some(origin);
         for radio in Radio::ALL {
             let wish = &mut self.radios[radio];
-            let spared = flight == Flight::Requested && (wish.stays_on || is_exempt(radio, config));
+            let spared =
+                origin == AirplaneOrigin::Requested && (wish.stays_on || is_exempt(radio, config));
             wish.suspended = !spared;
         }
     }
 
-    pub fn land(&mut self) {
-        self.flight = None;
+    pub fn leave_airplane_mode(&mut self) {
+        self.origin = None;
         for radio in Radio::ALL {
             self.radios[radio].suspended = false;
         }
@@ -112,7 +118,7 @@ impl Wishes {
         }
     }
 
-    pub fn remember_for_next_flight(&mut self, radio: Radio, on: bool) {
+    pub fn remember_choice(&mut self, radio: Radio, on: bool) {
         if self.airplane() && radio != Radio::Cellular {
             self.radios[radio].stays_on = on;
         }

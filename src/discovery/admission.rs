@@ -25,10 +25,10 @@ const LONG_PAUSE: Duration = Duration::from_secs(30);
 #[derive(Clone)]
 pub struct Admission {
     modems: Modems,
-    book: Arc<Mutex<Book>>,
+    inventory: Arc<Mutex<Inventory>>,
 }
 
-struct Book {
+struct Inventory {
     roster: Roster,
     present: Vec<Present>,
 }
@@ -42,7 +42,7 @@ struct Present {
 }
 
 /// What one round of questions found.
-struct Survey {
+struct ProbeResult {
     ports: Ports,
     imei: Option<String>,
     /// Why the tracker cannot have it yet.
@@ -66,7 +66,7 @@ impl Admission {
         }
         Self {
             modems,
-            book: Arc::new(Mutex::new(Book {
+            inventory: Arc::new(Mutex::new(Inventory {
                 roster,
                 present: Vec::new(),
             })),
@@ -74,7 +74,7 @@ impl Admission {
     }
 
     /// Looks after one device until the task is aborted. With an `objection` no port is opened.
-    pub async fn attend(self, device: Device, plan: Plan, objection: Option<&'static str>) {
+    pub async fn manage(self, device: Device, plan: Plan, objection: Option<&'static str>) {
         let Some(first) = plan.candidates().first() else {
             return;
         };
@@ -85,26 +85,26 @@ impl Admission {
         let mut round = 0_u32;
         loop {
             round = round.saturating_add(1);
-            let mut survey = match objection {
-                Some(reason) => Survey {
+            let mut probed = match objection {
+                Some(reason) => ProbeResult {
                     ports: fallback.clone(),
                     imei: None,
                     obstacle: Some(reason.into()),
                 },
-                None => survey(&plan, &fallback).await,
+                None => probe_ports(&plan, &fallback).await,
             };
             if let Plan::Known(ports) = &plan {
-                survey.ports = ports.clone();
+                probed.ports = ports.clone();
             }
-            if survey.imei.is_none() && round < ROUNDS_FOR_AN_IMEI && self.is_ambiguous(&device) {
-                survey
+            if probed.imei.is_none() && round < ROUNDS_FOR_AN_IMEI && self.is_ambiguous(&device) {
+                probed
                     .obstacle
                     .get_or_insert_with(|| "waiting for it to say which modem it is".into());
             }
-            let Some(mut modem) = self.admit(&device, &survey).await else {
+            let Some(mut modem) = self.admit(&device, &probed).await else {
                 return;
             };
-            if objection.is_none() && survey.obstacle.is_some() {
+            if objection.is_none() && probed.obstacle.is_some() {
                 tokio::time::sleep(if round < QUICK_ROUNDS {
                     SHORT_PAUSE
                 } else {
@@ -113,10 +113,10 @@ impl Admission {
                 .await;
                 continue;
             }
-            if survey.imei.is_none() {
-                survey.imei = learned_imei(&modem).await;
-                if survey.imei.is_some() {
-                    modem = self.admit(&device, &survey).await.unwrap_or(modem);
+            if probed.imei.is_none() {
+                probed.imei = learned_imei(&modem).await;
+                if probed.imei.is_some() {
+                    modem = self.admit(&device, &probed).await.unwrap_or(modem);
                 }
             }
             // That happens when its id turns out to be another modem's.
@@ -126,7 +126,7 @@ impl Admission {
 
     /// Closes the ports of the modem in this socket at once.
     pub fn withhold(&self, socket: &Path, reason: &str) {
-        for present in lock(&self.book)
+        for present in lock(&self.inventory)
             .present
             .iter()
             .filter(|present| present.socket == socket)
@@ -136,7 +136,7 @@ impl Admission {
     }
 
     pub fn dismiss(&self, socket: &Path) {
-        for present in lock(&self.book)
+        for present in lock(&self.inventory)
             .present
             .extract_if(.., |present| present.socket == socket)
         {
@@ -150,21 +150,24 @@ impl Admission {
     }
 
     fn is_ambiguous(&self, device: &Device) -> bool {
-        let book = lock(&self.book);
-        let others = book
+        let inventory = lock(&self.inventory);
+        let others = inventory
             .present
             .iter()
             .filter(|present| present.certain && present.socket != device.path);
-        book.roster.is_ambiguous(
+        inventory.roster.is_ambiguous(
             &Traits::of(device, None),
             &others.map(|present| present.id).collect::<Vec<_>>(),
         )
     }
 
-    async fn admit(&self, device: &Device, survey: &Survey) -> Option<Modem> {
+    async fn admit(&self, device: &Device, probed: &ProbeResult) -> Option<Modem> {
         let (modem, roster) = {
-            let mut book = lock(&self.book);
-            (self.enter(&mut book, device, survey), book.roster.clone())
+            let mut inventory = lock(&self.inventory);
+            (
+                self.enter(&mut inventory, device, probed),
+                inventory.roster.clone(),
+            )
         };
         // The store writes in order, so this is on disk before any wish under the new key.
         if let Err(error) = self
@@ -179,31 +182,36 @@ impl Admission {
         modem
     }
 
-    fn enter(&self, book: &mut Book, device: &Device, survey: &Survey) -> Option<Modem> {
-        let traits = Traits::of(device, survey.imei.clone());
+    fn enter(
+        &self,
+        inventory: &mut Inventory,
+        device: &Device,
+        probed: &ProbeResult,
+    ) -> Option<Modem> {
+        let traits = Traits::of(device, probed.imei.clone());
         let certain = traits.imei.is_some();
         let keeps_its_id = |other: &&Present| {
             other.socket != device.path
-                && (other.certain || !book.roster.has_imei_of(other.id, &traits))
+                && (other.certain || !inventory.roster.has_imei_of(other.id, &traits))
         };
-        let taken: Vec<u32> = book
+        let taken: Vec<u32> = inventory
             .present
             .iter()
             .filter(keeps_its_id)
             .map(|other| other.id)
             .collect();
-        let id = book.roster.admit(traits, &taken);
+        let id = inventory.roster.admit(traits, &taken);
         let spec = ModemSpec {
             key: key(id),
-            port: port_spec(&survey.ports.at),
-            data_port: survey.ports.data.clone(),
+            port: port_spec(&probed.ports.at),
+            data_port: probed.ports.data.clone(),
             interface: device.links.first().map(|link| link.name.clone()),
             usb: device.usb.as_ref().map(|usb| usb.id),
             profile: None,
             pin_file: None,
         };
         let mut unchanged = None;
-        for old in book.present.extract_if(.., |present| {
+        for old in inventory.present.extract_if(.., |present| {
             present.socket == device.path || present.id == id
         }) {
             if *old.modem.spec() == spec {
@@ -213,8 +221,8 @@ impl Admission {
             }
         }
         let modem = unchanged.or_else(|| self.add(spec))?;
-        modem.withhold(survey.obstacle.clone());
-        book.present.push(Present {
+        modem.withhold(probed.obstacle.clone());
+        inventory.present.push(Present {
             socket: device.path.clone(),
             id,
             certain,
@@ -240,7 +248,7 @@ fn port_spec(node: &Path) -> PortSpec {
 }
 
 /// A known port goes to the tracker even if it is silent: the tracker has ways to revive it.
-async fn survey(plan: &Plan, fallback: &Ports) -> Survey {
+async fn probe_ports(plan: &Plan, fallback: &Ports) -> ProbeResult {
     let nodes = plan.candidates();
     let results = join_all(
         nodes
@@ -255,7 +263,7 @@ async fn survey(plan: &Plan, fallback: &Ports) -> Survey {
     let imei = answered.clone().find_map(|(_, answer)| answer.imei.clone());
     if let Some((at, _)) = answered.next() {
         let data = answered.next().map(|(node, _)| node.clone());
-        return Survey {
+        return ProbeResult {
             ports: Ports {
                 at: at.clone(),
                 data,
@@ -274,7 +282,7 @@ async fn survey(plan: &Plan, fallback: &Ports) -> Survey {
             nodes.len()
         )
     });
-    Survey {
+    ProbeResult {
         ports: fallback.clone(),
         imei,
         obstacle: matches!(plan, Plan::Probe(_)).then_some(obstacle),

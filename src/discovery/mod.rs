@@ -38,7 +38,7 @@ const SETTLING_TIME: Duration = Duration::from_millis(300);
 /// A device that keeps coming and going does not hold up the others for longer.
 const LONGEST_SETTLING: Duration = Duration::from_secs(2);
 /// How long the start waits for the modems that are plugged in, so that the first client sees them.
-const FIRST_SURVEY_TIME: Duration = Duration::from_secs(3);
+const FIRST_PROBE_TIME: Duration = Duration::from_secs(3);
 
 /// Adds the named modems and those that are present, and follows hot-plug from then on.
 pub async fn start(modems: &Modems, bus: &BusAddress) -> Result<()> {
@@ -70,12 +70,12 @@ pub async fn start(modems: &Modems, bus: &BusAddress) -> Result<()> {
         rivals,
         named,
         admission,
-        attended: Vec::new(),
+        managed: Vec::new(),
     };
     discovery.reconcile(&devices);
-    let expected = discovery.named.len() + discovery.attended.len();
+    let expected = discovery.named.len() + discovery.managed.len();
     let _ = timeout(
-        FIRST_SURVEY_TIME,
+        FIRST_PROBE_TIME,
         modems.watch().until(|present| present.len() >= expected),
     )
     .await;
@@ -96,10 +96,10 @@ struct Discovery {
     named: Vec<Named>,
     /// `None` while discovery is off.
     admission: Option<Admission>,
-    attended: Vec<Attended>,
+    managed: Vec<ManagedDevice>,
 }
 
-struct Attended {
+struct ManagedDevice {
     device: Device,
     plan: Plan,
     objection: Option<&'static str>,
@@ -133,7 +133,7 @@ impl Discovery {
     /// What cannot wait for things to settle: the next device may get the port names of one that is
     /// gone, and a named modem's tracker opens its port as soon as there is one.
     fn act_at_once(&mut self) {
-        if self.attended.is_empty() && self.named.is_empty() {
+        if self.managed.is_empty() && self.named.is_empty() {
             return;
         }
         let devices = self.machine.devices();
@@ -143,10 +143,10 @@ impl Discovery {
         let Some(admission) = &self.admission else {
             return;
         };
-        for gone in self.attended.extract_if(.., |attended| {
+        for gone in self.managed.extract_if(.., |managed| {
             !devices
                 .iter()
-                .any(|device| device.is_still(&attended.device))
+                .any(|device| device.is_still(&managed.device))
         }) {
             gone.task.abort();
             admission.dismiss(&gone.device.path);
@@ -167,7 +167,7 @@ impl Discovery {
             .iter()
             .flat_map(|named| named.sockets(devices))
             .collect();
-        let mut previous = std::mem::take(&mut self.attended);
+        let mut previous = std::mem::take(&mut self.managed);
         let mut fresh = Vec::new();
         for device in devices
             .iter()
@@ -190,7 +190,7 @@ impl Discovery {
             match (plan(&device, layout), old) {
                 (Some(plan), Some(old)) if plan == old.plan && device.links == old.device.links => {
                     if objection == old.objection {
-                        self.attended.push(old);
+                        self.managed.push(old);
                     } else {
                         old.task.abort();
                         objection.inspect(|reason| admission.withhold(&device.path, reason));
@@ -208,13 +208,13 @@ impl Discovery {
             admission.dismiss(&gone.device.path);
         }
         for (device, plan, objection) in fresh {
-            let task = tokio::spawn(admission.clone().attend(
+            let task = tokio::spawn(admission.clone().manage(
                 device.clone(),
                 plan.clone(),
                 objection,
             ))
             .abort_handle();
-            self.attended.push(Attended {
+            self.managed.push(ManagedDevice {
                 device,
                 plan,
                 objection,

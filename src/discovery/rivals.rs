@@ -45,18 +45,18 @@ static OFONO: Rival = Rival {
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Standing {
+enum RivalState {
     Absent,
     Expected,
     Runs,
 }
 
 impl Rival {
-    async fn look_up(&self, connection: &Connection) -> zbus::Result<Standing> {
+    async fn look_up(&self, connection: &Connection) -> zbus::Result<RivalState> {
         Ok(match bus_name::look_up(connection, self.bus_name).await? {
-            Ownership::Free if self.is_due(connection).await => Standing::Expected,
-            Ownership::Free => Standing::Absent,
-            _ => Standing::Runs,
+            Ownership::Free if self.is_due(connection).await => RivalState::Expected,
+            Ownership::Free => RivalState::Absent,
+            _ => RivalState::Runs,
         })
     }
 
@@ -80,18 +80,18 @@ impl Rival {
         is("LoadState", "loaded") && (has_job || is("ActiveState", "activating") || just_stopped)
     }
 
-    fn objection(&self, standing: Standing) -> Option<&'static str> {
-        match standing {
-            Standing::Absent => None,
-            Standing::Expected => Some(self.is_expected),
-            Standing::Runs => Some(self.runs),
+    fn objection(&self, state: RivalState) -> Option<&'static str> {
+        match state {
+            RivalState::Absent => None,
+            RivalState::Expected => Some(self.is_expected),
+            RivalState::Runs => Some(self.runs),
         }
     }
 
-    fn watch(&'static self, bus: &Bus, first: Standing) -> Registrant<Standing> {
-        let (standing, bus) = (Publisher::new(first), bus.clone());
-        let (registrant, ownership) = (standing.register(), bus_name::watch(&bus, self.bus_name));
-        tokio::spawn(follow(ownership, standing, move || {
+    fn watch(&'static self, bus: &Bus, first: RivalState) -> Registrant<RivalState> {
+        let (state, bus) = (Publisher::new(first), bus.clone());
+        let (registrant, ownership) = (state.register(), bus_name::watch(&bus, self.bus_name));
+        tokio::spawn(follow(ownership, state, move || {
             let mut buses = bus.register();
             async move {
                 match buses.until(Option::is_some).await {
@@ -134,14 +134,14 @@ async fn unit_properties(
 /// While the bus restarts, the last news stands.
 async fn follow<Answer: Future<Output = bool>>(
     mut ownership: Registrant<Ownership>,
-    standing: Publisher<Standing>,
+    state: Publisher<RivalState>,
     is_due: impl Fn() -> Answer,
 ) {
     loop {
         let mut pause = Duration::ZERO;
-        if standing.get() == Standing::Runs {
+        if state.get() == RivalState::Runs {
             ownership.until(|now| *now == Ownership::Free).await;
-            standing.set(Standing::Expected);
+            state.set(RivalState::Expected);
             pause = GRACE;
         }
         let end = Instant::now() + pause + LONGEST_START;
@@ -150,21 +150,21 @@ async fn follow<Answer: Future<Output = bool>>(
             tokio::select! {
                 biased;
                 _ = &mut returns => break,
-                () = sleep(pause), if standing.get() == Standing::Expected => {}
+                () = sleep(pause), if state.get() == RivalState::Expected => {}
             }
             if Instant::now() >= end || !is_due().await {
-                standing.set(Standing::Absent);
+                state.set(RivalState::Absent);
             }
             pause = SYSTEMD_PAUSE;
         }
-        standing.set(Standing::Runs);
+        state.set(RivalState::Runs);
     }
 }
 
 pub struct Rivals {
     /// Of ModemManager and oFono.
-    standings: [Standing; 2],
-    watches: [Registrant<Standing>; 2],
+    states: [RivalState; 2],
+    watches: [Registrant<RivalState>; 2],
 }
 
 impl Rivals {
@@ -172,19 +172,19 @@ impl Rivals {
     /// service starts.
     pub async fn watch(address: &BusAddress, bus: &Bus) -> Self {
         let rivals = [&MODEMMANAGER, &OFONO];
-        let mut standings = [Standing::Absent; 2];
+        let mut states = [RivalState::Absent; 2];
         let look = async {
             let connection = address.builder().build().await?;
-            for (rival, standing) in rivals.iter().zip(&mut standings) {
-                *standing = rival.look_up(&connection).await?;
+            for (rival, state) in rivals.iter().zip(&mut states) {
+                *state = rival.look_up(&connection).await?;
             }
             connection.close().await
         };
         // Without a bus the service fails next, and says why.
         let _ = timeout(FIRST_LOOK_TIME, look).await;
-        let mut watches = [0, 1].map(|index| rivals[index].watch(bus, standings[index]));
+        let mut watches = [0, 1].map(|index| rivals[index].watch(bus, states[index]));
         Self {
-            standings: watches.each_mut().map(Registrant::current),
+            states: watches.each_mut().map(Registrant::current),
             watches,
         }
     }
@@ -193,14 +193,14 @@ impl Rivals {
     pub async fn changed(&mut self) {
         let [modemmanager, ofono] = &mut self.watches;
         tokio::select! {
-            standing = modemmanager.next() => self.standings[0] = standing,
-            standing = ofono.next() => self.standings[1] = standing,
+            state = modemmanager.next() => self.states[0] = state,
+            state = ofono.next() => self.states[1] = state,
         }
     }
 
     /// Why this device's ports must stay closed. `has_profile`: its USB ids are a known modem's.
     pub fn objection(&self, device: &Device, has_profile: bool) -> Option<&'static str> {
-        let [modemmanager, ofono] = self.standings;
+        let [modemmanager, ofono] = self.states;
         let is_known = has_profile || kernel_knows_a_modem(device);
         let is_acm = device
             .ports
@@ -223,14 +223,14 @@ mod tests {
 
     /// How long after it has left the bus a rival is given up on.
     async fn wait_after_leaving(due_for: Duration) -> Duration {
-        let (ownership, standing) = (
+        let (ownership, state) = (
             Publisher::new(Ownership::Free),
-            Publisher::new(Standing::Runs),
+            Publisher::new(RivalState::Runs),
         );
         let start = Instant::now();
         let is_due = move || std::future::ready(start.elapsed() < due_for);
-        tokio::spawn(follow(ownership.register(), standing.clone(), is_due));
-        standing.wait_for(|now| *now == Standing::Absent).await;
+        tokio::spawn(follow(ownership.register(), state.clone(), is_due));
+        state.wait_for(|now| *now == RivalState::Absent).await;
         start.elapsed()
     }
 

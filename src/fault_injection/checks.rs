@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
 
-use super::beliefs::Outgoing;
 use super::client::LONGEST_REQUEST;
 use super::daemon::Daemon;
+use super::expected::Outgoing;
 use super::request::Request;
 use super::script;
 use super::trace::Promise;
@@ -29,7 +29,7 @@ const CALM_TIME: Duration = Duration::from_secs(65);
 /// Enough for the health checks and the polls of a modem that reports nothing.
 const MAX_CALM_WRITES: u64 = 30;
 
-type Finding = Result<(), String>;
+type CheckResult = Result<(), String>;
 
 pub async fn after_the_faults(daemon: &Daemon) {
     if let Err((promise, how)) = examine(daemon).await {
@@ -44,7 +44,7 @@ async fn examine(daemon: &Daemon) -> Result<(), (Promise, String)> {
     let all_ended = async || {
         same(
             "requests under way",
-            world.lock().beliefs.requests_under_way,
+            world.lock().expected.requests_under_way,
             0,
         )
     };
@@ -122,12 +122,12 @@ async fn examine(daemon: &Daemon) -> Result<(), (Promise, String)> {
     none_lost().await.map_err(of(Promise::NoMessageIsLost))
 }
 
-async fn within(limit: Duration, look: impl AsyncFn() -> Finding) -> Finding {
+async fn within(limit: Duration, look: impl AsyncFn() -> CheckResult) -> CheckResult {
     let deadline = Instant::now() + limit;
     loop {
         match look().await {
             Err(_) if Instant::now() < deadline => sleep(LOOK_EVERY).await,
-            finding => return finding,
+            result => return result,
         }
     }
 }
@@ -162,7 +162,7 @@ async fn restore_service(daemon: &Daemon) {
     }
 }
 
-fn same<T: PartialEq + Debug>(what: &str, published: T, truth: T) -> Finding {
+fn same<T: PartialEq + Debug>(what: &str, published: T, truth: T) -> CheckResult {
     if published == truth {
         return Ok(());
     }
@@ -173,11 +173,11 @@ fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
-fn state_is_true(daemon: &Daemon) -> Finding {
+fn state_is_true(daemon: &Daemon) -> CheckResult {
     let (status, airplane) = (daemon.device.modem.status(), daemon.airplane.status());
     let mut world = daemon.world.lock();
     let modem = world.modem_state();
-    let (on, beliefs) = (modem["cfun"] == 1, &world.beliefs);
+    let (on, expected) = (modem["cfun"] == 1, &world.expected);
 
     same(
         "the radio",
@@ -189,13 +189,13 @@ fn state_is_true(daemon: &Daemon) -> Finding {
         same(
             "the radio being on",
             on,
-            beliefs.radio_wanted().unwrap_or(on),
+            expected.radio_wanted().unwrap_or(on),
         )?;
     }
     same(
         "airplane mode",
         airplane.enabled,
-        beliefs.airplane.certain.unwrap_or(airplane.enabled),
+        expected.airplane.certain.unwrap_or(airplane.enabled),
     )?;
     same("settled", status.settled, true)?;
     // At level 0 the modem itself cannot see the card.
@@ -226,7 +226,7 @@ fn is_connected(daemon: &Daemon) -> bool {
         .any(|connection| connection.state == ConnectionState::Connected)
 }
 
-fn sim_is_true(status: &ModemStatus, card: &Value) -> Finding {
+fn sim_is_true(status: &ModemStatus, card: &Value) -> CheckResult {
     let sim = &status.sim;
     same("the SIM", sim.state.as_str(), text(&card["state"]))?;
     if card["state"] != "absent" {
@@ -248,7 +248,7 @@ fn sim_is_true(status: &ModemStatus, card: &Value) -> Finding {
     Ok(())
 }
 
-fn service_is_true(status: &ModemStatus, modem: &Value) -> Finding {
+fn service_is_true(status: &ModemStatus, modem: &Value) -> CheckResult {
     let domains = ["creg", "cgreg", "cereg", "c5greg"].map(|name| &modem["registration"][name]);
     let best_first = [
         (1, "home"),
@@ -302,7 +302,7 @@ fn service_is_true(status: &ModemStatus, modem: &Value) -> Finding {
     }
 }
 
-async fn messages_are_whole(daemon: &Daemon) -> Finding {
+async fn messages_are_whole(daemon: &Daemon) -> CheckResult {
     let messaging = &daemon.device.messaging;
     let stored = messaging
         .list(0, 0)
@@ -315,7 +315,7 @@ async fn messages_are_whole(daemon: &Daemon) -> Finding {
         .iter()
         .filter(|message| message.direction() == Direction::In)
         .collect();
-    for text in &world.beliefs.incoming {
+    for text in &world.expected.incoming {
         let whole =
             |message: &&&Message| message.state == MessageState::Received && message.text == *text;
         let what = format!("the copies of {}", text.trim_end_matches('.'));
@@ -324,7 +324,7 @@ async fn messages_are_whole(daemon: &Daemon) -> Finding {
     same(
         "the size of the inbox",
         inbox.len(),
-        world.beliefs.incoming.len(),
+        world.expected.incoming.len(),
     )?;
     let sent: Vec<_> = modem["sms"]["sent"]
         .as_array()
@@ -332,7 +332,7 @@ async fn messages_are_whole(daemon: &Daemon) -> Finding {
         .flatten()
         .map(text)
         .collect();
-    for outgoing in &world.beliefs.outgoing {
+    for outgoing in &world.expected.outgoing {
         left_as_stated(outgoing, &stored, &sent)?;
     }
     let history = History::of(&daemon.device.modem);
@@ -351,7 +351,7 @@ async fn messages_are_whole(daemon: &Daemon) -> Finding {
 }
 
 /// No part goes out twice, and the state does not claim more or less than went out.
-fn left_as_stated(outgoing: &Outgoing, stored: &[Message], sent: &[&str]) -> Finding {
+fn left_as_stated(outgoing: &Outgoing, stored: &[Message], sent: &[&str]) -> CheckResult {
     let Outgoing { number, parts, id } = outgoing;
     let digits = number.as_bytes()[1..].chunks(2);
     let in_a_pdu: String = digits

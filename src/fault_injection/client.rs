@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::beliefs::Outgoing;
 use super::daemon::Daemon;
+use super::expected::Outgoing;
 use super::request::Request;
 use super::trace::Promise;
 use super::world::World;
@@ -35,9 +35,9 @@ fn text_of(serial: u16, parts: usize) -> String {
 
 impl World {
     pub fn receive_message(&mut self, parts: usize) {
-        let text = text_of(self.beliefs.next_serial(), parts);
+        let text = text_of(self.expected.next_serial(), parts);
         self.control(&format!("sms +12025550147 {text}"));
-        self.beliefs.incoming.push(text);
+        self.expected.incoming.push(text);
     }
 }
 
@@ -45,15 +45,15 @@ impl Daemon {
     /// Counts as under way from the call, not from the first poll.
     pub fn ask(&self, request: Request) -> impl Future<Output = ()> + use<> {
         let mut world = self.world.lock();
-        let serial = world.beliefs.next_serial();
-        world.beliefs.before(request, serial);
+        let serial = world.expected.next_serial();
+        world.expected.before(request, serial);
         world.note(format!("request {serial}: {request:?}"));
         let daemon = self.clone();
         async move {
             let result = timeout(LONGEST_REQUEST, daemon.carry_out(request, serial)).await;
             let mut world = daemon.world.lock();
             world
-                .beliefs
+                .expected
                 .after(request, serial, matches!(result, Ok(Ok(()))));
             match result {
                 Ok(Ok(())) => world.note(format!("request {serial} succeeds")),
@@ -107,7 +107,7 @@ impl Daemon {
             Request::Ussd(text) => self.device.ussd.send(text).await.map(drop),
             Request::Dial(number) => {
                 if number == "112" {
-                    self.world.lock().beliefs.emergency = Some(modem.clone());
+                    self.world.lock().expected.emergency = Some(modem.clone());
                 }
                 voice.dial(number).await.map(drop)
             }
@@ -153,7 +153,7 @@ impl Daemon {
     async fn send(&self, serial: u16, parts: usize, report: bool) -> Result<()> {
         let number = format!("+9990000{serial:05}");
         let position = {
-            let outgoing = &mut self.world.lock().beliefs.outgoing;
+            let outgoing = &mut self.world.lock().expected.outgoing;
             outgoing.push(Outgoing {
                 number: number.clone(),
                 parts,
@@ -167,7 +167,7 @@ impl Daemon {
         };
         let text = Content::Text(text_of(serial, parts));
         let id = self.device.messaging.send(&number, text, options).await?;
-        self.world.lock().beliefs.outgoing[position].id = Some(id);
+        self.world.lock().expected.outgoing[position].id = Some(id);
         Ok(())
     }
 }

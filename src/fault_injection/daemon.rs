@@ -49,7 +49,7 @@ fn open_store(dir: &Path) -> Store {
 impl Daemon {
     pub async fn start(world: &Shared, dir: &Path) -> Self {
         world.lock().daemon_starts();
-        tokio::spawn(world.clone().turn());
+        tokio::spawn(world.clone().run());
         let config: Config = toml::from_str(SETTINGS).unwrap();
         let spec = ModemSpec::named(&config.modems[0]);
         let resources = Resources {

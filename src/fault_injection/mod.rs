@@ -3,11 +3,11 @@
 //! A seed becomes a [`script`] of faults, requests and crashes. [`run`] plays it in a [`world`],
 //! while [`wire`] and [`client`] watch for broken promises and [`checks`] looks at what is left.
 
-mod beliefs;
 mod checks;
 mod client;
 mod daemon;
 mod environment;
+mod expected;
 #[allow(dead_code)]
 #[path = "../bin/radiod-sim/modem/mod.rs"]
 mod modem;

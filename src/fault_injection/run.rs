@@ -62,7 +62,7 @@ fn one_life(
         if crash.is_none() {
             checks::after_the_faults(&daemon).await;
         }
-        world.lock().beliefs.daemon_dies();
+        world.lock().expected.daemon_dies();
         world.lock().daemon_dies();
         crash
     })

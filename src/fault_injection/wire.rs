@@ -51,11 +51,11 @@ impl World {
     }
 
     fn inspect_power(&mut self, level: &str) {
-        if !LEVELS_THAT_ARE_OFF.contains(&level) && self.beliefs.forbid_the_radio() {
+        if !LEVELS_THAT_ARE_OFF.contains(&level) && self.expected.forbid_the_radio() {
             let how = format!("+CFUN={level} was sent in airplane mode");
             self.broken(Promise::RadioStaysOff, &how);
         }
-        if matches!(level, "1,1" | "6") && self.beliefs.resets_under_way == 0 {
+        if matches!(level, "1,1" | "6") && self.expected.resets_under_way == 0 {
             let now = self.now();
             self.watch.reset_unrecorded = self.disk.failing;
             let last = self.watch.last_reset.replace(now);

@@ -10,7 +10,7 @@ use serde_json::Value;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
-use super::beliefs::Beliefs;
+use super::expected::Expected;
 use super::modem::{self, Output};
 use super::script::Setting;
 use super::trace::{Promise, Trace};
@@ -26,7 +26,7 @@ pub struct World {
     pub modem: modem::Modem,
     pub line: Line,
     pub disk: Disk,
-    pub beliefs: Beliefs,
+    pub expected: Expected,
     pub watch: Watch,
     pub trace: Trace,
     /// The time that had passed when the daemon started, and its clock at that moment.
@@ -111,7 +111,7 @@ impl Shared {
                 slowest_ms: setting.disk_ms,
                 rng: Rng::with_seed(seed),
             },
-            beliefs: Beliefs::default(),
+            expected: Expected::default(),
             watch: Watch::default(),
             trace: Trace::default(),
             past: Duration::ZERO,
@@ -125,7 +125,7 @@ impl Shared {
     }
 
     /// Keeps the modem and the line moving while the daemon runs.
-    pub async fn turn(self) {
+    pub async fn run(self) {
         let stirred = self.lock().stirred.clone();
         loop {
             let wait = {

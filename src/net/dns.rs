@@ -165,11 +165,11 @@ async fn tell_resolvconf(link: &str, servers: &[IpAddr], metric: u32) -> io::Res
 
 /// The inner result is resolvconf's own.
 async fn ask_helper(request: Vec<String>) -> io::Result<io::Result<()>> {
-    // The task holds the turn, so servers whose caller gave up cannot arrive after their withdrawal.
-    static TURN: Mutex<()> = Mutex::const_new(());
-    let turn = TURN.lock().await;
+    // The task holds the lock, so servers whose caller gave up cannot arrive after their withdrawal.
+    static LOCK: Mutex<()> = Mutex::const_new(());
+    let guard = LOCK.lock().await;
     let work = tokio::time::timeout(DEADLINE, async move {
-        let _turn = turn;
+        let _guard = guard;
         let request: Vec<&str> = request.iter().map(String::as_str).collect();
         Ok(Helper::start(HELPER, &request, None).await?.finish().await)
     });

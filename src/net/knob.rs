@@ -75,7 +75,7 @@ impl Knob {
 
 /// A knob that radiod has taken in hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Turn {
+pub(super) struct KnobChange {
     pub knob: Knob,
     pub found: u32,
     /// radiod's earlier value, which a crash between recording and turning leaves in force.
@@ -83,7 +83,7 @@ pub(super) struct Turn {
     pub wanted: u32,
 }
 
-impl Turn {
+impl KnobChange {
     pub fn new(knob: Knob, found: u32, wanted: u32) -> Self {
         Self {
             knob,

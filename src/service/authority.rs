@@ -41,12 +41,12 @@ impl Action {
 }
 
 /// A caller's uid, once it is known. The lock is fair, which keeps each caller's calls in order.
-type Turnstile = Arc<tokio::sync::Mutex<Option<u32>>>;
+type CallerLock = Arc<tokio::sync::Mutex<Option<u32>>>;
 
 #[derive(Clone)]
 pub struct Authority {
     connection: Connection,
-    callers: Arc<Mutex<HashMap<String, Turnstile>>>,
+    callers: Arc<Mutex<HashMap<String, CallerLock>>>,
 }
 
 /// Keep it until the call ends: it counts against the caller's limit.
@@ -55,7 +55,7 @@ pub struct Caller {
     pub uid: u32,
     /// Its unique name on the bus.
     pub name: String,
-    _counted: Turnstile,
+    _counted: CallerLock,
 }
 
 fn refused(cause: impl Into<String>) -> Error {
@@ -76,8 +76,8 @@ impl Authority {
             .sender()
             .ok_or_else(|| refused("the call has no sender"))?
             .to_string();
-        let turnstile = self.turnstile(&name)?;
-        let mut known_uid = turnstile.lock().await;
+        let caller_lock = self.caller_lock(&name)?;
+        let mut known_uid = caller_lock.lock().await;
         let uid = match *known_uid {
             Some(uid) => uid,
             None => *known_uid.insert(
@@ -111,25 +111,25 @@ impl Authority {
         Ok(Caller {
             uid,
             name,
-            _counted: turnstile,
+            _counted: caller_lock,
         })
     }
 
-    fn turnstile(&self, name: &str) -> Result<Turnstile> {
+    fn caller_lock(&self, name: &str) -> Result<CallerLock> {
         let mut callers = lock(&self.callers);
-        let calls = |turnstile: &Turnstile| Arc::strong_count(turnstile) - 1;
+        let calls = |caller_lock: &CallerLock| Arc::strong_count(caller_lock) - 1;
         if callers.len() >= REMEMBERED_CALLERS {
-            callers.retain(|_, turnstile| calls(turnstile) > 0);
+            callers.retain(|_, caller_lock| calls(caller_lock) > 0);
         }
         let all_calls: usize = callers.values().map(calls).sum();
-        let turnstile = callers.entry(name.to_owned()).or_default();
+        let caller_lock = callers.entry(name.to_owned()).or_default();
         // A caller's first call always gets in, so that a flood cannot lock others out.
-        if calls(turnstile) >= MAX_CALLS_PER_CALLER
-            || (all_calls >= MAX_CALLS && calls(turnstile) > 0)
+        if calls(caller_lock) >= MAX_CALLS_PER_CALLER
+            || (all_calls >= MAX_CALLS && calls(caller_lock) > 0)
         {
             return Err(ErrorKind::LimitExceeded.because("too many calls are under way"));
         }
-        Ok(turnstile.clone())
+        Ok(caller_lock.clone())
     }
 
     async fn ask_polkit(

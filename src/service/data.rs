@@ -23,7 +23,7 @@ pub async fn serve(object: &mut Object, authority: &Authority, data: &Data) -> z
         path: object.path.clone(),
         authority: authority.clone(),
         data: data.clone(),
-        shown: Publisher::default(),
+        announced: Publisher::default(),
         connections: Some(Vec::new()).into(),
         watched_clients: Mutex::default(),
     });
@@ -43,7 +43,7 @@ pub async fn serve(object: &mut Object, authority: &Authority, data: &Data) -> z
 
 /// The properties as clients were last told them.
 #[derive(Clone, Default, PartialEq)]
-struct Shown {
+struct Announced {
     enabled: bool,
     roaming_allowed: bool,
     preferred_apn: u32,
@@ -58,7 +58,7 @@ struct View {
     path: OwnedObjectPath,
     authority: Authority,
     data: Data,
-    shown: Publisher<Shown>,
+    announced: Publisher<Announced>,
     /// `None` once the modem has left the bus.
     connections: tokio::sync::Mutex<Option<Vec<ConnectionObject>>>,
     /// Those whose leaving the bus is waited for.
@@ -109,8 +109,8 @@ impl View {
             .extract_if(.., |object| status.connection(object.id).is_none())
             .collect();
 
-        let old = self.shown.get();
-        let new = Shown {
+        let old = self.announced.get();
+        let new = Announced {
             enabled: status.enabled,
             roaming_allowed: status.roaming_allowed,
             preferred_apn: status.preferred_apn,
@@ -122,7 +122,7 @@ impl View {
                 .map(|connection| connection.object.path.clone())
                 .collect(),
         };
-        self.shown.set(new.clone());
+        self.announced.set(new.clone());
         if announce {
             let mut changes = Changes::new(&self.path, DataInterface::name());
             changes.property("Enabled", old.enabled, new.enabled);
@@ -141,7 +141,7 @@ impl View {
         }
     }
 
-    async fn shown<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+    async fn announced<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
         self.show().await;
         result
     }
@@ -213,32 +213,32 @@ struct DataInterface(Arc<View>);
 impl DataInterface {
     #[zbus(property)]
     fn enabled(&self) -> bool {
-        self.0.shown.get().enabled
+        self.0.announced.get().enabled
     }
 
     #[zbus(property)]
     fn roaming_allowed(&self) -> bool {
-        self.0.shown.get().roaming_allowed
+        self.0.announced.get().roaming_allowed
     }
 
     #[zbus(property)]
     fn preferred_apn(&self) -> u32 {
-        self.0.shown.get().preferred_apn
+        self.0.announced.get().preferred_apn
     }
 
     #[zbus(property)]
     fn attach_apn(&self) -> String {
-        self.0.shown.get().attach_apn
+        self.0.announced.get().attach_apn
     }
 
     #[zbus(property)]
     fn attach_error(&self) -> String {
-        self.0.shown.get().attach_error
+        self.0.announced.get().attach_error
     }
 
     #[zbus(property)]
     fn connections(&self) -> Vec<OwnedObjectPath> {
-        self.0.shown.get().connections
+        self.0.announced.get().connections
     }
 
     async fn set_enabled(
@@ -247,7 +247,9 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0.shown(self.0.data.set_enabled(enabled).await).await
+        self.0
+            .announced(self.0.data.set_enabled(enabled).await)
+            .await
     }
 
     async fn set_roaming_allowed(
@@ -257,7 +259,7 @@ impl DataInterface {
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .shown(self.0.data.set_roaming_allowed(allowed).await)
+            .announced(self.0.data.set_roaming_allowed(allowed).await)
             .await
     }
 
@@ -275,7 +277,9 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<u32, Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0.shown(self.0.data.add_apn(edit(apn)?).await).await
+        self.0
+            .announced(self.0.data.add_apn(edit(apn)?).await)
+            .await
     }
 
     async fn update_apn(
@@ -286,13 +290,13 @@ impl DataInterface {
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .shown(self.0.data.update_apn(id, edit(apn)?).await)
+            .announced(self.0.data.update_apn(id, edit(apn)?).await)
             .await
     }
 
     async fn remove_apn(&self, id: u32, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0.shown(self.0.data.remove_apn(id).await).await
+        self.0.announced(self.0.data.remove_apn(id).await).await
     }
 
     async fn set_preferred_apn(
@@ -301,7 +305,9 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0.shown(self.0.data.set_preferred_apn(id).await).await
+        self.0
+            .announced(self.0.data.set_preferred_apn(id).await)
+            .await
     }
 
     #[zbus(out_args("status", "connection"))]
@@ -320,7 +326,7 @@ impl DataInterface {
         let path = OwnedObjectPath::try_from(self.0.connection_path(connection.id));
         let path = path.map_err(|error| ErrorKind::Failed.because(error.to_string()))?;
         self.0
-            .shown(Ok((
+            .announced(Ok((
                 if connection.state == ConnectionState::Connected {
                     "already-active"
                 } else {
@@ -334,7 +340,7 @@ impl DataInterface {
     async fn release(&self, kind: &str, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
         let caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .shown(self.0.data.release(kind, &holder(&caller)))
+            .announced(self.0.data.release(kind, &holder(&caller)))
             .await
     }
 

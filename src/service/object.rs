@@ -11,7 +11,7 @@ use crate::notify::Registrant;
 
 pub const ROOT_PATH: &str = "/org/example/Radio";
 
-type Farewell = Box<dyn FnOnce() -> BoxFuture<'static, ()> + Send + Sync>;
+type RemovalHook = Box<dyn FnOnce() -> BoxFuture<'static, ()> + Send + Sync>;
 
 /// Dropping it ends its tasks.
 pub struct Object {
@@ -19,7 +19,7 @@ pub struct Object {
     pub path: OwnedObjectPath,
     interfaces: Vec<InterfaceName<'static>>,
     tasks: JoinSet<()>,
-    farewells: Vec<Farewell>,
+    removal_hooks: Vec<RemovalHook>,
 }
 
 impl Object {
@@ -29,7 +29,7 @@ impl Object {
             path: path.try_into()?,
             interfaces: Vec::new(),
             tasks: JoinSet::new(),
-            farewells: Vec::new(),
+            removal_hooks: Vec::new(),
         })
     }
 
@@ -78,14 +78,14 @@ impl Object {
         self.tasks.spawn(task);
     }
 
-    /// Runs `farewell` first when the object is removed, to take the objects below it away.
-    pub fn before_removal(&mut self, farewell: Farewell) {
-        self.farewells.push(farewell);
+    /// Runs `hook` first when the object is removed, to take the objects below it away.
+    pub fn before_removal(&mut self, hook: RemovalHook) {
+        self.removal_hooks.push(hook);
     }
 
     pub async fn remove(mut self) -> zbus::Result<()> {
-        for farewell in self.farewells.drain(..) {
-            farewell().await;
+        for hook in self.removal_hooks.drain(..) {
+            hook().await;
         }
         self.tasks.abort_all();
         while let Some(interface) = self.interfaces.pop() {

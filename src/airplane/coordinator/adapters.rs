@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::lever::Lever;
+use super::actuator::Actuator;
 use super::state::{AdapterControl, Coordinator};
-use super::tick::Turn;
+use super::tick::Tick;
 use crate::airplane::facts::{Adapter, Facts, KillSwitch};
 use crate::airplane::radio::Radio;
-use crate::airplane::wishes::Flight;
+use crate::airplane::wishes::AirplaneOrigin;
 
 /// How long after an adapter appears or is unblocked BlueZ may power it on by itself.
 const AUTO_POWER_WINDOW: Duration = Duration::from_secs(10);
@@ -17,7 +17,7 @@ const AUTO_POWER_WINDOW: Duration = Duration::from_secs(10);
 const CHANGE_MUST_LAST: Duration = Duration::from_secs(1);
 
 impl Coordinator {
-    pub(super) fn steer_adapters(&mut self, facts: &Facts, turn: &mut Turn) {
+    pub(super) fn steer_adapters(&mut self, facts: &Facts, tick: &mut Tick) {
         let blocked = facts.rfkill.of(Radio::Bluetooth).any(KillSwitch::blocked);
         let mut before = std::mem::take(&mut self.adapters);
         for adapter in &facts.bluez.adapters {
@@ -26,13 +26,13 @@ impl Coordinator {
                 .position(|control| control.address == adapter.address);
             let mut control = match known {
                 Some(place) => before.swap_remove(place),
-                None => self.meet_adapter(adapter, blocked, turn.now),
+                None => self.meet_adapter(adapter, blocked, tick.now),
             };
             if std::mem::replace(&mut control.blocked, blocked) && !blocked {
-                control.woke = Some(turn.now);
-                control.lever.release();
+                control.woke = Some(tick.now);
+                control.actuator.release();
             }
-            self.steer_adapter(&mut control, adapter, facts, turn);
+            self.steer_adapter(&mut control, adapter, facts, tick);
             self.adapters.push(control);
         }
     }
@@ -44,7 +44,7 @@ impl Coordinator {
         }
         AdapterControl {
             address: adapter.address.clone(),
-            lever: Lever::default(),
+            actuator: Actuator::default(),
             woke: (!as_found).then_some(now),
             blocked,
             change: None,
@@ -56,34 +56,34 @@ impl Coordinator {
         control: &mut AdapterControl,
         adapter: &Adapter,
         facts: &Facts,
-        turn: &mut Turn,
+        tick: &mut Tick,
     ) {
-        control.lever.hear(&adapter.outcome, turn.now);
+        control.actuator.hear(&adapter.outcome, tick.now);
         let want = self.wishes.adapter_in_force(&adapter.address);
         let change = control.change.take();
         // BlueZ powers an adapter to suit its switch, and refuses to power a blocked one.
         let switch_is_moving = facts.rfkill.unblocked(Radio::Bluetooth) == Some(true)
             && !self.wishes.in_force(Radio::Bluetooth)
-            && self.gesture.is_some();
+            && self.pending.is_some();
         if adapter.powered == want {
-            return control.lever.assume(want);
+            return control.actuator.assume(want);
         } else if switch_is_moving || (want && control.blocked) {
-            return control.lever.release();
+            return control.actuator.release();
         }
 
         let auto_power = adapter.powered
             && control
                 .woke
-                .is_some_and(|time| turn.now < time + AUTO_POWER_WINDOW);
-        if control.lever.holds(want) && (auto_power || control.blocked) {
+                .is_some_and(|time| tick.now < time + AUTO_POWER_WINDOW);
+        if control.actuator.holds(want) && (auto_power || control.blocked) {
             control.woke = None;
-            control.lever.release();
+            control.actuator.release();
         }
-        if !control.lever.holds(want) {
-            return control.lever.drive(want, false, turn);
+        if !control.actuator.holds(want) {
+            return control.actuator.drive(want, false, tick);
         }
-        let since = change.map_or(turn.now, |(_, since)| since);
-        if turn.reached(since + CHANGE_MUST_LAST) {
+        let since = change.map_or(tick.now, |(_, since)| since);
+        if tick.reached(since + CHANGE_MUST_LAST) {
             self.follow_adapter(control, adapter.powered);
         } else {
             control.change = Some((adapter.powered, since));
@@ -105,24 +105,24 @@ impl Coordinator {
         let mut wishes = self.wishes.clone();
         if powered && !wishes.in_force(Radio::Bluetooth) {
             wishes.switch(Radio::Bluetooth, true);
-            if wishes.flight == Some(Flight::Requested) {
-                wishes.remember_for_next_flight(Radio::Bluetooth, true);
+            if wishes.origin == Some(AirplaneOrigin::Requested) {
+                wishes.remember_choice(Radio::Bluetooth, true);
             }
         }
         wishes.power_adapter(&control.address, powered);
         self.change_wishes(wishes);
-        control.lever.assume(powered);
+        control.actuator.assume(powered);
     }
 
     /// Why an adapter is not yet as wished.
     pub(super) fn lagging_adapter(&self) -> Option<String> {
         self.adapters.iter().find_map(|control| {
             let want = self.wishes.adapter_in_force(&control.address);
-            let done = control.lever.holds(want)
-                || (want && control.blocked && control.lever.order().is_none());
+            let done = control.actuator.holds(want)
+                || (want && control.blocked && control.actuator.command().is_none());
             (!done).then(|| {
                 control
-                    .lever
+                    .actuator
                     .error()
                     .unwrap_or("BlueZ has not switched an adapter")
                     .to_owned()

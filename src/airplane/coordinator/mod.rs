@@ -1,10 +1,10 @@
-//! Every decision about airplane mode. It does no I/O: wishes, facts and the time go in; orders,
+//! Every decision about airplane mode. It does no I/O: wishes, facts and the time go in; commands,
 //! a status and the next time of interest come out.
 //!
 //! A radio is driven until it has been read back as wished, and followed from then on.
 
+mod actuator;
 mod adapters;
-mod lever;
 mod outside;
 mod report;
 mod state;
@@ -19,8 +19,8 @@ use tokio::time::Instant;
 
 pub(super) use self::state::Coordinator;
 use self::state::{switch_wanted, wished_permission};
-use self::tick::Turn;
-use super::facts::{Facts, ModemPower, Orders, Presence};
+use self::tick::Tick;
+use super::facts::{Commands, Facts, ModemPower, Presence};
 use super::radio::Radio;
 use super::status::Status;
 use super::wishes::{Request, Wishes};
@@ -28,12 +28,12 @@ use crate::tracker::Permission;
 
 /// How long the modems stay on for NetworkManager to hear that they are going off.
 const MANAGER_HEAD_START: Duration = Duration::from_secs(1);
-/// How long a WWAN switch stays unblocked for the modems to leave the network in good order.
+/// How long a WWAN switch stays unblocked for the modems to leave the network cleanly.
 const MODEM_HEAD_START: Duration = Duration::from_secs(10);
 
 pub(super) struct Step {
     pub permission: Permission,
-    pub orders: Orders,
+    pub commands: Commands,
     pub status: Status,
     /// When to step again if nothing happens first. `None` at rest.
     pub wake: Option<Instant>,
@@ -43,7 +43,7 @@ impl Coordinator {
     /// The wishes to store for a request; `None` where airplane mode forbids it.
     pub fn propose(&mut self, request: Request, facts: &Facts) -> Option<Wishes> {
         // What was done outside a moment ago came first.
-        self.conclude_gesture(facts);
+        self.conclude_switch_changes(facts);
         self.conclude_adapter_changes();
         self.wishes.after(request, &self.config)
     }
@@ -69,7 +69,7 @@ impl Coordinator {
     }
 
     pub fn step(&mut self, facts: &Facts, now: Instant) -> Step {
-        let mut turn = Turn {
+        let mut tick = Tick {
             now,
             wake: None,
             serial: self.serial,
@@ -79,21 +79,21 @@ impl Coordinator {
         self.watch_switches(facts, now);
         self.watch_modems(facts);
         self.adopt(facts);
-        self.follow_switches(facts, &mut turn);
-        self.steer_adapters(facts, &mut turn);
-        self.steer_cellular(facts, &mut turn);
+        self.follow_switches(facts, &mut tick);
+        self.steer_adapters(facts, &mut tick);
+        self.steer_cellular(facts, &mut tick);
         for radio in [Radio::Wifi, Radio::Bluetooth] {
-            self.drive_switch(radio, self.wishes.in_force(radio), facts, &mut turn);
+            self.drive_switch(radio, self.wishes.in_force(radio), facts, &mut tick);
         }
-        self.drive_manager(Radio::Wifi, facts, &mut turn);
-        self.steer_transmitters(facts, &mut turn);
-        let status = self.report(facts, &mut turn);
-        self.serial = turn.serial;
+        self.drive_manager(Radio::Wifi, facts, &mut tick);
+        self.steer_transmitters(facts, &mut tick);
+        let status = self.report(facts, &mut tick);
+        self.serial = tick.serial;
         Step {
             permission: self.permission,
-            orders: self.orders(),
+            commands: self.commands(),
             status,
-            wake: turn.wake,
+            wake: tick.wake,
         }
     }
 
@@ -101,9 +101,10 @@ impl Coordinator {
         for radio in Radio::ALL {
             let control = &mut self.controls[radio];
             control.switch.hear(&facts.rfkill.outcomes[radio], now);
-            // NetworkManager passes an order on to the kill switches, even an outdated one.
+            // NetworkManager passes a command on to the kill switches, even an outdated one.
             let ended = control.manager.hear(&facts.manager.outcomes[radio], now);
-            if ended.is_some_and(|order| order.on != switch_wanted(&self.wishes, radio, facts)) {
+            if ended.is_some_and(|command| command.on != switch_wanted(&self.wishes, radio, facts))
+            {
                 control.switch.distrust();
             }
         }
@@ -137,15 +138,15 @@ impl Coordinator {
         }
     }
 
-    /// Orders NetworkManager, the modems and the WWAN switches.
+    /// Commands NetworkManager, the modems and the WWAN switches.
     ///
     /// NetworkManager hears first, or it would redial as the modems go off. But it blocks the
     /// WWAN switches when it hears, and that can cut a modem's power, so with switches it is last.
-    fn steer_cellular(&mut self, facts: &Facts, turn: &mut Turn) {
+    fn steer_cellular(&mut self, facts: &Facts, tick: &mut Tick) {
         const RADIO: Radio = Radio::Cellular;
         let want = self.wishes.in_force(RADIO);
         let emergency = !want && facts.emergency();
-        let off_since = (!want && !emergency).then(|| self.cellular_off_since.unwrap_or(turn.now));
+        let off_since = (!want && !emergency).then(|| self.cellular_off_since.unwrap_or(tick.now));
         self.cellular_off_since = off_since;
         let unblocked = facts.rfkill.unblocked(RADIO);
 
@@ -154,21 +155,21 @@ impl Coordinator {
             && off_since.is_some_and(|since| {
                 self.lagging_modem(facts, wished_permission(&self.wishes))
                     .is_some()
-                    && !turn.reached(since + MODEM_HEAD_START)
+                    && !tick.reached(since + MODEM_HEAD_START)
             });
         if emergency {
-            self.drive_switch(RADIO, true, facts, turn);
+            self.drive_switch(RADIO, true, facts, tick);
         } else if modems_first {
             self.release(RADIO);
         } else {
-            self.drive_switch(RADIO, want, facts, turn);
-            self.drive_manager(RADIO, facts, turn);
+            self.drive_switch(RADIO, want, facts, tick);
+            self.drive_manager(RADIO, facts, tick);
         }
 
         let manager_first = unblocked.is_none()
             && self.permission == Permission::Allowed
-            && self.controls[RADIO].manager.order().is_some()
-            && off_since.is_some_and(|since| !turn.reached(since + MANAGER_HEAD_START));
+            && self.controls[RADIO].manager.command().is_some()
+            && off_since.is_some_and(|since| !tick.reached(since + MANAGER_HEAD_START));
         self.permission = match wished_permission(&self.wishes) {
             _ if self.cellular_hard_blocked(facts) && (emergency || !self.wishes.airplane()) => {
                 Permission::HardBlocked
@@ -179,7 +180,7 @@ impl Coordinator {
         };
     }
 
-    fn drive_switch(&mut self, radio: Radio, want: bool, facts: &Facts, turn: &mut Turn) {
+    fn drive_switch(&mut self, radio: Radio, want: bool, facts: &Facts, tick: &mut Tick) {
         let control = &mut self.controls[radio];
         if facts.rfkill.presence != Presence::Present {
             control.switch.release();
@@ -188,13 +189,13 @@ impl Coordinator {
         } else {
             control
                 .switch
-                .drive(want, facts.rfkill.all_read(radio, want), turn);
+                .drive(want, facts.rfkill.all_read(radio, want), tick);
         }
     }
 
     /// NetworkManager is told even where the switches already agree, because it saves only what
     /// it is told and restores that whenever it starts.
-    fn drive_manager(&mut self, radio: Radio, facts: &Facts, turn: &mut Turn) {
+    fn drive_manager(&mut self, radio: Radio, facts: &Facts, tick: &mut Tick) {
         let want = self.wishes.in_force(radio);
         let control = &mut self.controls[radio];
         match facts.manager.flag(radio) {
@@ -202,35 +203,35 @@ impl Coordinator {
             Some(flag) if self.wishes.radios[radio].on.is_some() => {
                 // With switches, its flag trails theirs, and they are what is read back.
                 let read_back = flag == want || facts.rfkill.unblocked(radio).is_some();
-                control.manager.drive(want, read_back, turn);
+                control.manager.drive(want, read_back, tick);
             }
             _ => control.manager.release(),
         }
     }
 
-    fn orders(&self) -> Orders {
-        let mut orders = Orders {
+    fn commands(&self) -> Commands {
+        let mut commands = Commands {
             adapters: self
                 .adapters
                 .iter()
-                .filter_map(|adapter| Some((adapter.address.clone(), adapter.lever.order()?)))
+                .filter_map(|adapter| Some((adapter.address.clone(), adapter.actuator.command()?)))
                 .collect(),
-            probe: self.gesture.as_ref().and_then(|gesture| gesture.probe),
-            seat_check: self.gesture.as_ref().and_then(|gesture| gesture.seat_check),
+            probe: self.pending.as_ref().and_then(|pending| pending.probe),
+            seat_check: self.pending.as_ref().and_then(|pending| pending.seat_check),
             other_switches: self
                 .transmitters
                 .iter()
-                .filter_map(|(&kind, transmitter)| Some((kind, transmitter.lever.order()?)))
+                .filter_map(|(&kind, transmitter)| Some((kind, transmitter.actuator.command()?)))
                 .collect(),
             scan_only: self.wishes.scan_only,
             rechecks: self.rechecks,
             requests: self.requests,
-            ..Orders::default()
+            ..Commands::default()
         };
         for radio in Radio::ALL {
-            orders.switches[radio] = self.controls[radio].switch.order();
-            orders.manager[radio] = self.controls[radio].manager.order();
+            commands.switches[radio] = self.controls[radio].switch.command();
+            commands.manager[radio] = self.controls[radio].manager.command();
         }
-        orders
+        commands
     }
 }

@@ -7,14 +7,14 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::state::{Change, Coordinator, Gesture, WatchedSwitch};
-use super::tick::Turn;
+use super::state::{Change, Coordinator, PendingChanges, WatchedSwitch};
+use super::tick::Tick;
 use crate::airplane::facts::{Facts, KillSwitch, Presence};
 use crate::airplane::radio::Radio;
-use crate::airplane::wishes::{Flight, Wishes};
+use crate::airplane::wishes::{AirplaneOrigin, Wishes};
 
 /// Changes this close together are one act, such as GNOME's block and its call to NetworkManager.
-const GESTURE_GAP: Duration = Duration::from_millis(300);
+const DEBOUNCE_TIME: Duration = Duration::from_millis(300);
 /// The longest wait to learn whether NetworkManager is starting.
 const PROBE_LIMIT: Duration = Duration::from_secs(10);
 /// The longest wait for logind, after which its last word stands.
@@ -24,7 +24,7 @@ const STALE_UNBLOCK_WINDOW: Duration = Duration::from_secs(10);
 /// The same for a block. It is shorter, as wrongly undoing a block is the worse mistake.
 pub(super) const STALE_BLOCK_WINDOW: Duration = Duration::from_secs(5);
 
-impl Gesture {
+impl PendingChanges {
     fn may_be_the_managers(&self, facts: &Facts) -> bool {
         facts.manager.probed.open(self.probe).is_some()
     }
@@ -70,57 +70,57 @@ impl Coordinator {
             .for_each(|watched| watched.corrected = false);
     }
 
-    pub(super) fn follow_switches(&mut self, facts: &Facts, turn: &mut Turn) {
-        let changes = self.outside_changes(facts, turn.now);
+    pub(super) fn follow_switches(&mut self, facts: &Facts, tick: &mut Tick) {
+        let changes = self.outside_changes(facts, tick.now);
         for radio in Radio::ALL {
             if !changes.iter().any(|change| change.radio == radio) {
-                self.correct_newcomers(radio, facts, turn.now);
+                self.correct_newcomers(radio, facts, tick.now);
                 self.controls[radio].touched = false;
             }
         }
         if changes.is_empty() {
-            self.gesture = None;
+            self.pending = None;
             return;
         }
-        let gesture = match self.gesture.take() {
-            Some(gesture) if gesture.changes == changes => gesture,
+        let pending = match self.pending.take() {
+            Some(pending) if pending.changes == changes => pending,
             _ => {
                 let managers_kind = changes
                     .iter()
                     .all(|change| Radio::MANAGED.contains(&change.radio));
                 let probe = (managers_kind && facts.manager.presence != Presence::Present)
-                    .then(|| turn.order(changes.iter().any(|change| change.on)));
+                    .then(|| tick.command(changes.iter().any(|change| change.on)));
                 let seat_matters = self.config.follow_block_all.is_none()
                     && changes.iter().all(|change| !change.on);
-                Gesture {
-                    seat_check: seat_matters.then(|| turn.order(true)),
+                PendingChanges {
+                    seat_check: seat_matters.then(|| tick.command(true)),
                     changes,
-                    since: turn.now,
+                    since: tick.now,
                     probe,
                 }
             }
         };
-        let wait = if gesture.may_be_the_managers(facts) {
+        let wait = if pending.may_be_the_managers(facts) {
             PROBE_LIMIT
-        } else if facts.seats.checked.open(gesture.seat_check).is_some() {
+        } else if facts.seats.checked.open(pending.seat_check).is_some() {
             SEAT_CHECK_LIMIT
         } else {
-            GESTURE_GAP
+            DEBOUNCE_TIME
         };
-        if turn.reached(gesture.since + wait) {
-            self.follow(&gesture.changes, facts);
+        if tick.reached(pending.since + wait) {
+            self.follow(&pending.changes, facts);
         } else {
-            self.gesture = Some(gesture);
+            self.pending = Some(pending);
         }
     }
 
-    /// Decides on a gesture now, without waiting for more of it.
-    pub(super) fn conclude_gesture(&mut self, facts: &Facts) {
-        match self.gesture.take() {
-            Some(gesture) if !gesture.may_be_the_managers(facts) => {
-                self.follow(&gesture.changes, facts)
+    /// Decides on the pending changes now, without waiting for more.
+    pub(super) fn conclude_switch_changes(&mut self, facts: &Facts) {
+        match self.pending.take() {
+            Some(pending) if !pending.may_be_the_managers(facts) => {
+                self.follow(&pending.changes, facts)
             }
-            undecided => self.gesture = undecided,
+            undecided => self.pending = undecided,
         }
     }
 
@@ -150,12 +150,12 @@ impl Coordinator {
         let control = &self.controls[radio];
         let on = match facts.rfkill.unblocked(radio) {
             Some(unblocked) => {
-                // NetworkManager's write for one order can be seen after the next has gone out,
+                // NetworkManager's write for one command can be seen after the next has gone out,
                 // so no unblock is believed while it still owes an answer.
                 let own_echo = control
                     .manager
-                    .order()
-                    .is_some_and(|order| !(order.on && want));
+                    .command()
+                    .is_some_and(|command| !(command.on && want));
                 (control.switch.holds(want) && control.touched && !own_echo).then_some(unblocked)
             }
             None => facts
@@ -247,7 +247,7 @@ impl Coordinator {
         // radio alone is the user's choice for that radio. Elsewhere there is no telling.
         let alone_counts = facts.manager.presence == Presence::Absent;
 
-        match wishes.flight {
+        match wishes.origin {
             None => {
                 let all_blocked = changes.iter().all(|change| !change.on)
                     && !switches.is_empty()
@@ -260,23 +260,23 @@ impl Coordinator {
                     }
                 };
                 if all_blocked && meant {
-                    wishes.take_off(Flight::Followed, &self.config);
+                    wishes.enter_airplane_mode(AirplaneOrigin::Followed, &self.config);
                     return wishes;
                 }
             }
-            Some(flight) => {
+            Some(origin) => {
                 let all_unblocked = changes.iter().all(|change| change.on)
                     && switches.iter().all(|switch| !switch.soft);
-                let meant = several || (alone_counts && flight == Flight::Followed);
+                let meant = several || (alone_counts && origin == AirplaneOrigin::Followed);
                 if cellular == Some(true) || (all_unblocked && meant) {
-                    wishes.land();
+                    wishes.leave_airplane_mode();
                 }
             }
         }
         for change in changes {
             wishes.switch(change.radio, change.on);
-            if wishes.flight == Some(Flight::Requested) {
-                wishes.remember_for_next_flight(change.radio, change.on);
+            if wishes.origin == Some(AirplaneOrigin::Requested) {
+                wishes.remember_choice(change.radio, change.on);
             }
         }
         wishes

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::state::{Coordinator, Delay, switch_wanted};
-use super::tick::Turn;
+use super::tick::Tick;
 use crate::airplane::facts::{Facts, KillSwitch, ModemFact, ModemPower, Presence, Stations};
 use crate::airplane::radio::Radio;
 use crate::airplane::status::{
@@ -27,7 +27,7 @@ struct Obstacle {
 }
 
 impl Coordinator {
-    pub(super) fn report(&mut self, facts: &Facts, turn: &mut Turn) -> Status {
+    pub(super) fn report(&mut self, facts: &Facts, tick: &mut Tick) -> Status {
         let mut status = Status {
             enabled: self.wishes.airplane(),
             link: stations(facts)
@@ -40,7 +40,7 @@ impl Coordinator {
         let mut failed = false;
         let mut errors = Vec::new();
         for radio in Radio::ALL {
-            let switch = self.report_switch(radio, facts, turn);
+            let switch = self.report_switch(radio, facts, tick);
             let moving = matches!(
                 switch.state,
                 SwitchState::TurningOn | SwitchState::TurningOff | SwitchState::Failed
@@ -51,7 +51,7 @@ impl Coordinator {
                     || (radio == Radio::Cellular && facts.emergency());
                 !self.wishes.in_force(radio) && (moving || may_transmit)
             } else {
-                self.landing && moving
+                self.restoring && moving
             };
             if in_the_way {
                 busy = true;
@@ -64,17 +64,17 @@ impl Coordinator {
         }
         for (kind, transmitter) in &self.transmitters {
             if let Some(since) = transmitter.lagging_since
-                && (status.enabled || self.landing)
+                && (status.enabled || self.restoring)
             {
                 busy = true;
-                if turn.reached(since + PATIENCE) {
+                if tick.reached(since + PATIENCE) {
                     failed = true;
-                    let cause = transmitter.lever.error().unwrap_or(NO_RESPONSE);
+                    let cause = transmitter.actuator.error().unwrap_or(NO_RESPONSE);
                     errors.push(format!("{kind}: {cause}"));
                 }
             }
         }
-        self.landing &= busy;
+        self.restoring &= busy;
         status.error = errors.join("; ");
         status.state = match (status.enabled, busy) {
             _ if failed => AirplaneState::Failed,
@@ -86,7 +86,7 @@ impl Coordinator {
         status
     }
 
-    fn report_switch(&mut self, radio: Radio, facts: &Facts, turn: &mut Turn) -> SwitchStatus {
+    fn report_switch(&mut self, radio: Radio, facts: &Facts, tick: &mut Tick) -> SwitchStatus {
         let want = self.wishes.in_force(radio);
         let adapters = &facts.bluez.adapters;
         let all_unpowered = radio == Radio::Bluetooth
@@ -103,11 +103,11 @@ impl Coordinator {
                 let Delay { since, failed, .. } = delay
                     .filter(|delay| delay.failed || delay.for_modem == obstacle.is_modem)
                     .unwrap_or(Delay {
-                        since: turn.now,
+                        since: tick.now,
                         for_modem: obstacle.is_modem,
                         failed: false,
                     });
-                let failed = failed || turn.reached(since + obstacle.patience);
+                let failed = failed || tick.reached(since + obstacle.patience);
                 *delay = Some(Delay {
                     since,
                     for_modem: obstacle.is_modem,
@@ -252,7 +252,7 @@ impl Coordinator {
 
     fn lagging_switch(&self, radio: Radio, facts: &Facts) -> Option<String> {
         let want = switch_wanted(&self.wishes, radio, facts);
-        let lever = &self.controls[radio].switch;
+        let actuator = &self.controls[radio].switch;
         match facts.rfkill.presence {
             Presence::Unknown => Some("the kill switches do not answer".into()),
             // A modem is read back by itself, but nothing else can vouch for the other two.
@@ -261,18 +261,18 @@ impl Coordinator {
                 .trouble
                 .clone()
                 .filter(|_| !want && radio != Radio::Cellular),
-            Presence::Present if lever.holds(want) => None,
-            Presence::Present => Some(lever.error().unwrap_or(NO_RESPONSE).to_owned()),
+            Presence::Present if actuator.holds(want) => None,
+            Presence::Present => Some(actuator.error().unwrap_or(NO_RESPONSE).to_owned()),
         }
     }
 
     fn lagging_manager(&self, radio: Radio, facts: &Facts) -> Option<String> {
-        let lever = &self.controls[radio].manager;
+        let actuator = &self.controls[radio].manager;
         let lags = match facts.manager.flag(radio) {
-            Some(_) => !lever.holds(self.wishes.in_force(radio)),
+            Some(_) => !actuator.holds(self.wishes.in_force(radio)),
             None => facts.manager.presence == Presence::Unknown,
         };
-        let cause = lever.error().or(facts.manager.trouble.as_deref());
+        let cause = actuator.error().or(facts.manager.trouble.as_deref());
         lags.then(|| cause.unwrap_or("NetworkManager does not answer").to_owned())
     }
 

@@ -5,8 +5,8 @@ use std::fmt;
 
 use tokio::time::Instant;
 
-use super::lever::Lever;
-use crate::airplane::facts::{Facts, Order};
+use super::actuator::Actuator;
+use crate::airplane::facts::{Command, Facts};
 use crate::airplane::radio::{PerRadio, Radio, SwitchType};
 use crate::airplane::wishes::Wishes;
 use crate::config::AirplaneConfig;
@@ -19,14 +19,14 @@ pub(in crate::airplane) struct Coordinator {
     pub(super) switches: Vec<WatchedSwitch>,
     pub(super) adapters: Vec<AdapterControl>,
     pub(super) transmitters: BTreeMap<SwitchType, Transmitter>,
-    pub(super) gesture: Option<Gesture>,
+    pub(super) pending: Option<PendingChanges>,
     pub(super) permission: Permission,
     /// Since when cellular has been wished off.
     pub(super) cellular_off_since: Option<Instant>,
     /// The modems that have said nothing since they were read back as off.
     pub(super) modems_last_off: Vec<u32>,
     /// Airplane mode has ended, and not every radio is back yet.
-    pub(super) landing: bool,
+    pub(super) restoring: bool,
     pub(super) manager_starts: u64,
     pub(super) rechecks: u64,
     pub(super) requests: u64,
@@ -35,8 +35,8 @@ pub(in crate::airplane) struct Coordinator {
 
 #[derive(Default)]
 pub(super) struct Control {
-    pub switch: Lever,
-    pub manager: Lever,
+    pub switch: Actuator,
+    pub manager: Actuator,
     /// Nothing has been asked of this radio yet, so nothing is written to it.
     pub as_found: bool,
     /// One of its switches changed, as opposed to one having come or gone.
@@ -76,16 +76,16 @@ impl fmt::Display for Change {
 }
 
 /// Outside changes that have been seen but not yet taken as wishes.
-pub(super) struct Gesture {
+pub(super) struct PendingChanges {
     pub changes: Vec<Change>,
     pub since: Instant,
-    pub probe: Option<Order>,
-    pub seat_check: Option<Order>,
+    pub probe: Option<Command>,
+    pub seat_check: Option<Command>,
 }
 
 pub(super) struct AdapterControl {
     pub address: String,
-    pub lever: Lever,
+    pub actuator: Actuator,
     /// When it appeared or was last blocked, until BlueZ's power-on has been undone.
     pub woke: Option<Instant>,
     pub blocked: bool,
@@ -96,10 +96,10 @@ pub(super) struct AdapterControl {
 /// All the switches of one type.
 #[derive(Default)]
 pub(super) struct Transmitter {
-    pub lever: Lever,
-    /// It was unblocked before the outside act that is being weighed, which may begin a flight.
+    pub actuator: Actuator,
+    /// It was unblocked before the outside act that is being weighed, which may begin airplane mode.
     pub was_on: bool,
-    /// Until when systemd-rfkill may restore the block of a flight to it.
+    /// Until when systemd-rfkill may restore airplane mode's block to it.
     pub new_until: Option<Instant>,
     /// Since when it has not been as wished.
     pub lagging_since: Option<Instant>,
@@ -119,10 +119,10 @@ impl Coordinator {
             switches: Vec::new(),
             adapters: Vec::new(),
             transmitters: BTreeMap::new(),
-            gesture: None,
+            pending: None,
             cellular_off_since: None,
             modems_last_off: Vec::new(),
-            landing: false,
+            restoring: false,
             manager_starts: 0,
             rechecks: 0,
             requests: 0,
@@ -145,7 +145,7 @@ impl Coordinator {
                 self.release(radio);
             }
         }
-        self.landing = !wishes.airplane() && (self.landing || self.wishes.airplane());
+        self.restoring = !wishes.airplane() && (self.restoring || self.wishes.airplane());
         self.wishes = wishes;
     }
 
@@ -154,7 +154,7 @@ impl Coordinator {
         self.controls[radio].manager.release();
         if radio == Radio::Bluetooth {
             for adapter in &mut self.adapters {
-                adapter.lever.release();
+                adapter.actuator.release();
             }
         }
     }

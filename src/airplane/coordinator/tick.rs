@@ -1,16 +1,16 @@
-//! The clock and the order numbers for one step.
+//! The clock and the command numbers for one step.
 
 use tokio::time::Instant;
 
-use crate::airplane::facts::Order;
+use crate::airplane::facts::Command;
 
-pub(super) struct Turn {
+pub(super) struct Tick {
     pub now: Instant,
     pub wake: Option<Instant>,
     pub serial: u64,
 }
 
-impl Turn {
+impl Tick {
     /// Whether `time` has come. If not, there will be a step when it does.
     pub fn reached(&mut self, time: Instant) -> bool {
         if self.now < time {
@@ -19,9 +19,9 @@ impl Turn {
         self.now >= time
     }
 
-    pub fn order(&mut self, on: bool) -> Order {
+    pub fn command(&mut self, on: bool) -> Command {
         self.serial += 1;
-        Order {
+        Command {
             serial: self.serial,
             on,
         }

@@ -13,7 +13,7 @@ use rustix::time::{ClockId, clock_gettime};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use self::device::{Device, Event};
-use super::facts::{Facts, KillSwitch, MAX_DEVICES, Order, Orders, Outcome, Presence};
+use super::facts::{Command, Commands, Facts, KillSwitch, MAX_DEVICES, Outcome, Presence};
 use super::radio::SwitchType;
 use crate::notify::{Publisher, Registrant};
 
@@ -26,7 +26,11 @@ const REOPEN_DELAY: Duration = Duration::from_secs(2);
 /// So soon after boot, systemd-rfkill may not have been round the switches yet.
 const BOOT_SECONDS: i64 = 60;
 
-pub(super) async fn run(path: PathBuf, mut orders: Registrant<Orders>, facts: Publisher<Facts>) {
+pub(super) async fn run(
+    path: PathBuf,
+    mut commands: Registrant<Commands>,
+    facts: Publisher<Facts>,
+) {
     let mut has_worked = false;
     loop {
         let error = match Device::open(&path).await {
@@ -38,7 +42,7 @@ pub(super) async fn run(path: PathBuf, mut orders: Registrant<Orders>, facts: Pu
                     switches: Vec::new(),
                     awaited: BTreeMap::new(),
                 };
-                session.serve(&mut orders, &facts).await
+                session.serve(&mut commands, &facts).await
             }
             Err(error) => error,
         };
@@ -53,21 +57,21 @@ pub(super) async fn run(path: PathBuf, mut orders: Registrant<Orders>, facts: Pu
         {
             tracing::warn!("{trouble}");
         }
-        let unanswered = orders.current().for_switches();
+        let unanswered = commands.current().for_switches();
         facts.update(|facts| {
             facts.rfkill.presence = Presence::Absent;
             facts.rfkill.trouble.clone_from(&trouble);
             facts.rfkill.set_switches(&[]);
-            for (kind, order) in unanswered {
+            for (kind, command) in unanswered {
                 *facts.rfkill.outcome(kind) = Outcome {
-                    serial: order.serial,
+                    serial: command.serial,
                     error: trouble.clone(),
                 };
             }
         });
         // A device that never opened costs no timer: it is tried again with each request.
         tokio::select! {
-            _ = orders.next() => {}
+            _ = commands.next() => {}
             () = sleep(REOPEN_DELAY), if has_worked => {}
         }
     }
@@ -80,9 +84,9 @@ struct Session<'a> {
     awaited: BTreeMap<SwitchType, Written>,
 }
 
-/// An order that has been written, and whose effect is awaited.
+/// A command that has been written, and whose effect is awaited.
 struct Written {
-    order: Order,
+    command: Command,
     deadline: Instant,
     error: Option<String>,
 }
@@ -91,14 +95,14 @@ impl Session<'_> {
     /// Runs until the device fails.
     async fn serve(
         &mut self,
-        orders: &mut Registrant<Orders>,
+        commands: &mut Registrant<Commands>,
         facts: &Publisher<Facts>,
     ) -> io::Error {
         if let Err(error) = self.list().await {
             return error;
         }
         loop {
-            if let Err(error) = self.turn(orders, facts).await {
+            if let Err(error) = self.step(commands, facts).await {
                 return error;
             }
         }
@@ -117,23 +121,24 @@ impl Session<'_> {
         Ok(())
     }
 
-    async fn turn(
+    async fn step(
         &mut self,
-        orders: &mut Registrant<Orders>,
+        commands: &mut Registrant<Commands>,
         facts: &Publisher<Facts>,
     ) -> io::Result<()> {
         self.publish(facts);
         let mut known = facts.read(|facts| facts.rfkill.clone());
-        for (kind, order) in orders.current().for_switches() {
-            if !self.awaited.contains_key(&kind) && known.outcome(kind).open(Some(order)).is_some()
+        for (kind, command) in commands.current().for_switches() {
+            if !self.awaited.contains_key(&kind)
+                && known.outcome(kind).open(Some(command)).is_some()
             {
-                return self.write(kind, order).await;
+                return self.write(kind, command).await;
             }
         }
 
         let deadline = self.awaited.values().map(|written| written.deadline).min();
         tokio::select! {
-            _ = orders.next() => Ok(()),
+            _ = commands.next() => Ok(()),
             Some(()) = OptionFuture::from(deadline.map(sleep_until)) => Ok(()),
             ready = self.device.readable() => match deadline {
                 Some(_) => ready.and(self.read(true).await),
@@ -142,8 +147,8 @@ impl Session<'_> {
         }
     }
 
-    async fn write(&mut self, radio: SwitchType, order: Order) -> io::Result<()> {
-        let written = self.device.set_all(radio, order.on).await;
+    async fn write(&mut self, radio: SwitchType, command: Command) -> io::Result<()> {
+        let written = self.device.set_all(radio, command.on).await;
         let error = written
             .err()
             .map(|error| format!("cannot write to {}: {error}", self.path.display()));
@@ -155,7 +160,7 @@ impl Session<'_> {
         self.awaited.insert(
             radio,
             Written {
-                order,
+                command,
                 deadline: Instant::now() + wait,
                 error,
             },
@@ -222,11 +227,11 @@ impl Session<'_> {
             rfkill.set_switches(&self.switches);
             self.awaited.retain(|&kind, written| {
                 let mut switches = self.switches.iter().filter(|switch| switch.radio == kind);
-                let done = switches.all(|switch| switch.soft != written.order.on);
+                let done = switches.all(|switch| switch.soft != written.command.on);
                 let is_over = done || written.deadline <= Instant::now();
                 if is_over {
                     *rfkill.outcome(kind) = Outcome {
-                        serial: written.order.serial,
+                        serial: written.command.serial,
                         error: written.error.take().filter(|_| !done),
                     };
                 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use super::error::context;
-use super::knob::{Knob, Turn, sysctl};
+use super::knob::{Knob, KnobChange, sysctl};
 use super::netlink::{
     Address, IFF_NOARP, IFF_UP, LinkState, Netlink, PROTOCOL_KERNEL, PROTOCOL_RA, PROTOCOL_RADIOD,
 };
@@ -43,7 +43,8 @@ pub(crate) struct Link {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 struct Changes {
-    turns: Vec<Turn>,
+    #[serde(rename = "turns")]
+    knobs: Vec<KnobChange>,
     addresses: Vec<Prefix>,
     /// The kernel was let to make addresses and routes from advertisements.
     advertised: bool,
@@ -241,9 +242,9 @@ impl Link {
                 let Some(current) = knob.read(&state) else {
                     continue;
                 };
-                match changes.turns.iter_mut().find(|turn| turn.knob == knob) {
-                    Some(turn) => turn.aim(current, value),
-                    None => changes.turns.push(Turn::new(knob, current, value)),
+                match changes.knobs.iter_mut().find(|change| change.knob == knob) {
+                    Some(change) => change.aim(current, value),
+                    None => changes.knobs.push(KnobChange::new(knob, current, value)),
                 }
             }
             changes.advertised |= wanted.advertised;
@@ -279,10 +280,10 @@ impl Link {
             let state = link.present(netlink)?;
             let changes = link.changes(netlink, &state)?;
             for (knob, value) in wanted.knobs() {
-                let turn = changes.turns.iter().find(|turn| turn.knob == knob);
-                if turn
+                let change = changes.knobs.iter().find(|change| change.knob == knob);
+                if change
                     .zip(knob.read(&state))
-                    .is_some_and(|(turn, now)| turn.is_due(now))
+                    .is_some_and(|(change, now)| change.is_due(now))
                 {
                     knob.write(netlink, &state, value)?;
                 }
@@ -345,12 +346,12 @@ impl Link {
                     result = result.and(netlink.remove_route(link.index, route));
                 }
             }
-            for turn in changes.turns.iter().rev() {
-                let is_due = |now| now != turn.found && turn.is_own(now);
-                if turn.knob.read(&state).is_some_and(is_due)
-                    && !(turn.knob == Knob::Up && is_in_use)
+            for change in changes.knobs.iter().rev() {
+                let is_due = |now| now != change.found && change.is_own(now);
+                if change.knob.read(&state).is_some_and(is_due)
+                    && !(change.knob == Knob::Up && is_in_use)
                 {
-                    result = result.and(turn.knob.write(netlink, &state, turn.found));
+                    result = result.and(change.knob.write(netlink, &state, change.found));
                 }
             }
             result
@@ -374,8 +375,8 @@ impl Link {
         ]);
         let addresses = netlink.addresses(self.index)?.into_iter();
         Ok(Changes {
-            turns: found
-                .filter_map(|(knob, found)| Some(Turn::new(knob, found?, knob.read(state)?)))
+            knobs: found
+                .filter_map(|(knob, found)| Some(KnobChange::new(knob, found?, knob.read(state)?)))
                 .collect(),
             addresses: addresses
                 .filter(|now| now.metric != 0 && !now.is_autoconfigured)
@@ -414,14 +415,14 @@ impl Link {
 pub(super) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce(&Netlink) -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
-    // The thread holds the turn, so work whose caller gave up still ends before the clean-up starts.
-    static TURN: Mutex<()> = Mutex::const_new(());
-    let turn = TURN.lock().await;
+    // The thread holds the lock, so work whose caller gave up still ends before the clean-up starts.
+    static LOCK: Mutex<()> = Mutex::const_new(());
+    let guard = LOCK.lock().await;
     let (done, result) = tokio::sync::oneshot::channel();
     // Boxed, so that tokio's task code is instantiated once for all callers.
     let job: Box<dyn FnOnce() + Send> = Box::new(move || {
         let _ = done.send(Netlink::open().and_then(|netlink| work(&netlink)));
-        drop(turn);
+        drop(guard);
     });
     tokio::task::spawn_blocking(job);
     result.await.map_err(io::Error::other)?

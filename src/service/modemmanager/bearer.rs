@@ -64,7 +64,7 @@ impl Settings {
     }
 
     /// The credentials are never read back.
-    fn shown(&self) -> Properties {
+    fn properties(&self) -> Properties {
         let family = match self.dial.ip_type {
             IpType::V4 => IPV4,
             IpType::V6 => IPV6,
@@ -243,7 +243,7 @@ impl Bearers {
             )
         };
         let settings = match bearer.settings() {
-            Some(settings) => settings.shown(),
+            Some(settings) => settings.properties(),
             None => vec![("apn", text(up.map_or("", |up| &up.apn)))],
         };
         let (error, cause) = match &bearer.failure {

@@ -8,10 +8,10 @@ use tokio::time::timeout;
 use zbus::message::Header;
 
 use super::bearer::Settings;
+use super::exported::ExportedModem;
 use super::failure::{Cause, Failure, Outcome};
-use super::shown::Shown;
 use super::value::Setting;
-use super::view::Lack;
+use super::view::Prerequisite;
 use crate::airplane::{self, Radio};
 use crate::ril::operator::OperatorCode;
 use crate::ril::registration::Registration;
@@ -58,7 +58,7 @@ fn cellular_is_on(status: &airplane::Status) -> bool {
     status.switches[Radio::Cellular].enabled
 }
 
-impl Shown {
+impl ExportedModem {
     /// The status once `done` holds or the modem is lost, or as it is after `limit`.
     async fn wait(
         &self,
@@ -191,12 +191,12 @@ impl Shown {
             Err(Cause::WrongState | Cause::NoNetwork | Cause::NetworkTimeout)
                 if !(status.desired_power && registration.is_registered()) =>
             {
-                Some(Lack::Service)
+                Some(Prerequisite::Service)
             }
             Err(Cause::Unauthorized)
                 if registration == Registration::Roaming && !request.settings.allow_roaming =>
             {
-                Some(Lack::HomeNetwork)
+                Some(Prerequisite::HomeNetwork)
             }
             _ => None,
         };

@@ -6,15 +6,15 @@ use std::sync::{Arc, Mutex};
 use zbus::message::{Flags, Header};
 use zbus::{Message, Structure};
 
+use super::exported::ExportedModem;
 use super::failure::{Cause, Failure, Outcome};
-use super::methods::{Call, unsupported};
+use super::methods::{MethodCall, unsupported};
 use super::names::{BUS_NAME, ROOT_PATH, object_number, object_path};
+use super::property_set::{Audience, is_private, modem_interfaces};
 use super::schema::{Access, Interface, Method};
-use super::sheet::{Audience, is_private, modem_interfaces};
-use super::shown::Shown;
 use super::sms::{self, Sms, sms_path};
 use super::value::{self, Arguments, Properties, Value, boxed, map, path, record, text};
-use super::wire::{Turn, Wire};
+use super::wire::{SendGuard, Wire};
 use crate::notify::lock;
 use crate::service::authority::Action;
 
@@ -24,11 +24,11 @@ const VERSION: &str = concat!("1.20.0 (radiod ", env!("CARGO_PKG_VERSION"), ")")
 struct Object {
     /// Beside those that every object has.
     interfaces: Vec<Interface>,
-    owner: Option<Arc<Shown>>,
+    owner: Option<Arc<ExportedModem>>,
 }
 
-/// A result, and the turn that it was read under if it is not to be overtaken by a signal.
-type Answer<'a> = (Option<Value>, Option<Turn<'a>>);
+/// A result, and the guard that it was read under if it is not to be overtaken by a signal.
+type Answer<'a> = (Option<Value>, Option<SendGuard<'a>>);
 
 fn bus_error(name: &'static str, message: String) -> Failure {
     Cause::Bus(name).because(message)
@@ -53,25 +53,25 @@ pub fn reply(call: &Header<'_>, result: Outcome<Option<Value>>) -> Option<Messag
 #[derive(Default)]
 pub struct Facade {
     pub wire: Arc<Wire>,
-    pub modems: Mutex<Vec<Arc<Shown>>>,
+    pub modems: Mutex<Vec<Arc<ExportedModem>>>,
 }
 
 impl Facade {
-    pub fn modems(&self) -> Vec<Arc<Shown>> {
+    pub fn modems(&self) -> Vec<Arc<ExportedModem>> {
         lock(&self.modems).clone()
     }
 
     pub async fn answer(self: Arc<Self>, message: Message) {
         let header = message.header();
-        let (result, turn) = match self.dispatch(&message, &header).await {
-            Ok((value, turn)) => (Ok(value), turn),
+        let (result, guard) = match self.dispatch(&message, &header).await {
+            Ok((value, guard)) => (Ok(value), guard),
             Err(failure) => (Err(failure), None),
         };
-        let turn = match turn {
-            Some(turn) => turn,
-            None => self.wire.turn().await,
+        let guard = match guard {
+            Some(guard) => guard,
+            None => self.wire.lock().await,
         };
-        turn.send(reply(&header, result).as_slice()).await;
+        guard.send(reply(&header, result).as_slice()).await;
     }
 
     async fn dispatch(&self, message: &Message, header: &Header<'_>) -> Outcome<Answer<'_>> {
@@ -97,7 +97,7 @@ impl Facade {
                 .map_err(|error| Failure::invalid(error.to_string()))?
                 .into_fields(),
         };
-        let call = Call {
+        let call = MethodCall {
             header,
             path,
             interface,
@@ -119,11 +119,11 @@ impl Facade {
             (Interface::Properties, ..) => return self.read(&call, &object).await,
             (Interface::ObjectManager, ..) => return Ok(self.managed_objects(header).await),
             (.., None) => return Err(unsupported(method.name)),
-            (.., Some(shown)) => {
-                let result = shown.run(&call).await;
+            (.., Some(exported)) => {
+                let result = exported.run(&call).await;
                 // Clients read the properties as soon as they have the reply.
-                shown.publish().await;
-                result.map_err(|failure| failure.refined(&shown.device.modem.status()))?
+                exported.publish().await;
+                result.map_err(|failure| failure.refined(&exported.device.modem.status()))?
             }
         };
         Ok((value, None))
@@ -137,13 +137,13 @@ impl Facade {
             });
         }
         let sms = object_number(path, "SMS");
-        for shown in self.modems() {
-            let view = shown.view();
+        for exported in self.modems() {
+            let view = exported.view();
             let mut interfaces: Vec<_> = view
-                .sheets
+                .sets
                 .iter()
-                .filter(|sheet| sheet.path == path)
-                .map(|sheet| sheet.interface)
+                .filter(|set| set.path == path)
+                .map(|set| set.interface)
                 .collect();
             if view.is_listed() && view.messages.iter().any(|object| Some(object.0) == sms) {
                 interfaces.push(Interface::Sms);
@@ -152,7 +152,7 @@ impl Facade {
             if !interfaces.is_empty() {
                 return Ok(Object {
                     interfaces,
-                    owner: Some(shown),
+                    owner: Some(exported),
                 });
             }
         }
@@ -167,9 +167,9 @@ impl Facade {
 
     fn children(&self, parent: &str) -> BTreeSet<String> {
         let mut paths = vec![ROOT_PATH.to_owned()];
-        for shown in self.modems() {
-            let view = shown.view();
-            paths.extend(view.sheets.iter().map(|sheet| sheet.path.clone()));
+        for exported in self.modems() {
+            let view = exported.view();
+            paths.extend(view.sets.iter().map(|set| set.path.clone()));
             paths.extend(
                 view.messages
                     .iter()
@@ -213,31 +213,34 @@ impl Facade {
 
     async fn managed_objects(&self, header: &Header<'_>) -> Answer<'_> {
         let audience = self.audience(header).await;
-        let turn = self.wire.turn().await;
+        let guard = self.wire.lock().await;
         let mut objects = Vec::new();
-        for shown in self
+        for exported in self
             .modems()
             .iter()
-            .filter(|shown| shown.view().is_listed())
+            .filter(|exported| exported.view().is_listed())
         {
-            let own_path = path(object_path("Modem", shown.device.modem.number().into()));
-            objects.push((own_path, modem_interfaces(&shown.view().sheets, audience)));
+            let own_path = path(object_path("Modem", exported.device.modem.number().into()));
+            objects.push((own_path, modem_interfaces(&exported.view().sets, audience)));
         }
-        (Some(map("o", "a{sa{sv}}", objects)), Some(turn))
+        (Some(map("o", "a{sa{sv}}", objects)), Some(guard))
     }
 
     /// `Get` and `GetAll`.
-    async fn read(&self, call: &Call<'_>, object: &Object) -> Outcome<Answer<'_>> {
+    async fn read(&self, call: &MethodCall<'_>, object: &Object) -> Outcome<Answer<'_>> {
         let (interface, name) = (
             object.interface(call.arguments.text(0))?,
             call.arguments.text(1),
         );
         let all = call.method == "GetAll";
-        let (properties, turn) = match (&object.owner, object_number(call.path, "SMS")) {
-            (Some(shown), Some(number)) if interface == Interface::Sms => {
+        let (properties, guard) = match (&object.owner, object_number(call.path, "SMS")) {
+            (Some(exported), Some(number)) if interface == Interface::Sms => {
                 let _caller = self.wire.check(call.header, Action::Messages).await?;
-                let _store = shown.store_turn.lock().await;
-                (shown.sms_properties(number).await?, self.wire.turn().await)
+                let _store = exported.store_lock.lock().await;
+                (
+                    exported.sms_properties(number).await?,
+                    self.wire.lock().await,
+                )
             }
             _ => {
                 let audience = match interface {
@@ -251,12 +254,12 @@ impl Facade {
                         .map(|_| Audience::Trusted)?,
                     _ => Audience::Anyone,
                 };
-                let turn = self.wire.turn().await;
-                (object.properties(call.path, interface, audience)?, turn)
+                let guard = self.wire.lock().await;
+                (object.properties(call.path, interface, audience)?, guard)
             }
         };
         if all {
-            return Ok((Some(record(properties)), Some(turn)));
+            return Ok((Some(record(properties)), Some(guard)));
         }
         let found = properties.into_iter().find(|property| property.0 == name);
         let (_, value) = found.ok_or_else(|| {
@@ -265,7 +268,7 @@ impl Facade {
                 format!("there is no property {name:.80}"),
             )
         })?;
-        Ok((Some(boxed(value)), Some(turn)))
+        Ok((Some(boxed(value)), Some(guard)))
     }
 }
 
@@ -325,14 +328,13 @@ impl Object {
     ) -> Outcome<Properties> {
         match &self.owner {
             _ if interface == Interface::Manager => Ok(vec![("Version", text(VERSION))]),
-            Some(shown) if self.interfaces.contains(&interface) => {
-                let view = shown.view();
-                let sheet = view
-                    .sheets
+            Some(exported) if self.interfaces.contains(&interface) => {
+                let view = exported.view();
+                let set = view
+                    .sets
                     .iter()
-                    .find(|sheet| sheet.interface == interface && sheet.path == path);
-                sheet
-                    .map(|sheet| sheet.for_audience(audience))
+                    .find(|set| set.interface == interface && set.path == path);
+                set.map(|set| set.for_audience(audience))
                     .ok_or_else(|| no_object(path))
             }
             _ => Ok(Vec::new()),

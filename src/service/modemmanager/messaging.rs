@@ -6,10 +6,10 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::timeout;
 
+use super::exported::ExportedModem;
 use super::failure::{Cause, Outcome};
+use super::property_set::Signals;
 use super::schema::Interface;
-use super::sheet::Signals;
-use super::shown::Shown;
 use super::sms::{self, MAX_STORED, Sms, sms_path};
 use super::value::Properties;
 use crate::store::messages::{Message, MessageState};
@@ -17,7 +17,7 @@ use crate::tracker::messaging::{Content, MessageEvent, SendOptions};
 
 const SEND_TIME: Duration = Duration::from_secs(300);
 
-impl Shown {
+impl ExportedModem {
     pub async fn follow_messages(self: Arc<Self>) {
         let mut events = self.device.messaging.events();
         let mut batch = Vec::new();
@@ -52,7 +52,7 @@ impl Shown {
     }
 
     async fn read_store(&self) {
-        let _turn = self.store_turn.lock().await;
+        let _store = self.store_lock.lock().await;
         match self.device.messaging.newest(MAX_STORED).await {
             Ok(newest) => self.view().messages.show(&newest),
             Err(error) => tracing::warn!("cannot list the messages: {error}"),
@@ -60,15 +60,15 @@ impl Shown {
     }
 
     async fn announce_progress(&self, id: u64) -> Option<Message> {
-        let _turn = self.store_turn.lock().await;
+        let _store = self.store_lock.lock().await;
         let message = self.device.messaging.get(id).await.ok()?;
-        let turn = self.wire.turn().await;
+        let guard = self.wire.lock().await;
         let mut signals = Signals::default();
         if let Some(number) = self.view().messages.number_of(id) {
             let progress = sms::progress(&Sms::Stored(id, message.direction()), &message);
             signals.properties_changed(&sms_path(number), Interface::Sms, progress);
         }
-        turn.send(&signals.messages).await;
+        guard.send(&signals.messages).await;
         Some(message)
     }
 
@@ -81,7 +81,7 @@ impl Shown {
         Ok((sms, message))
     }
 
-    /// Call it with `store_turn` held.
+    /// MethodCall it with `store_lock` held.
     pub async fn sms_properties(&self, number: u64) -> Outcome<Properties> {
         let (sms, message) = self.read_sms(number).await?;
         Ok(sms::properties(&sms, &message))
@@ -114,7 +114,7 @@ impl Shown {
 
     /// Queues a draft, or again a message that failed to go out. Returns its id in the store.
     async fn queue(&self, number: u64) -> Outcome<u64> {
-        let _turn = self.store_turn.lock().await;
+        let _store = self.store_lock.lock().await;
         let (sms, message) = self.read_sms(number).await?;
         match (&sms, message.state) {
             (Sms::Draft(_), _) => {}
@@ -157,7 +157,7 @@ impl Shown {
     }
 
     pub async fn delete_sms(&self, number: u64) -> Outcome<()> {
-        let _turn = self.store_turn.lock().await;
+        let _store = self.store_lock.lock().await;
         let sms = self.view().messages.get(number)?;
         if let Sms::Stored(id, _) = sms {
             // Chatty deletes a message as soon as it is sent, and still expects its report.

@@ -4,16 +4,16 @@ use zbus::message::Header;
 
 use super::bearer::Settings;
 use super::control::Request;
+use super::exported::ExportedModem;
 use super::failure::{Cause, Failure, Outcome};
 use super::names::object_number;
 use super::properties::{self, ANY_MODE};
 use super::schema::Interface;
-use super::shown::Shown;
 use super::sms::{self, sms_path};
 use super::state::{POWER_LOW, POWER_ON};
 use super::value::{Arguments, Value, array, path, text, tuple};
 
-pub struct Call<'a> {
+pub struct MethodCall<'a> {
     pub header: &'a Header<'a>,
     pub path: &'a str,
     pub interface: Interface,
@@ -26,9 +26,9 @@ fn sms_number(path: &str) -> Outcome<u64> {
         .ok_or_else(|| Cause::NotFound.because("the modem has no such message"))
 }
 
-impl Shown {
+impl ExportedModem {
     /// Gives the result, where the method has one.
-    pub async fn run(&self, call: &Call<'_>) -> Outcome<Option<Value>> {
+    pub async fn run(&self, call: &MethodCall<'_>) -> Outcome<Option<Value>> {
         use Interface::{Bearer, Messaging, Modem, Network, Sim, Simple, Sms};
         let (modem, arguments) = (&self.device.modem, &call.arguments);
         let first = arguments.text(0);

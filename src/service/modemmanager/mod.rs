@@ -7,14 +7,14 @@
 mod bearer;
 mod control;
 mod dispatch;
+mod exported;
 mod failure;
 mod messaging;
 mod methods;
 mod names;
 mod properties;
+mod property_set;
 mod schema;
-mod sheet;
-mod shown;
 mod sms;
 mod state;
 mod value;
@@ -29,9 +29,9 @@ use zbus::message::Type;
 use zbus::{Connection, Message, MessageStream};
 
 use self::dispatch::Facade;
+use self::exported::ExportedModem;
 use self::failure::Cause;
 use self::names::{BUS_NAME, POLICY_NAME};
-use self::shown::Shown;
 use self::wire::ask_bus;
 use super::served::{RECONNECT_PAUSE, Served};
 use crate::base::bus::BusAddress;
@@ -56,21 +56,22 @@ impl Facade {
             for gone in self
                 .modems()
                 .iter()
-                .filter(|shown| !present.contains(&shown.device))
+                .filter(|exported| !present.contains(&exported.device))
             {
                 // Its tasks have ended, perhaps before they could say that it is unavailable.
                 gone.publish().await;
             }
             let mut modems = lock(&self.modems);
-            modems.retain(|shown| present.contains(&shown.device));
+            modems.retain(|exported| present.contains(&exported.device));
             for device in present {
-                if !modems.iter().any(|shown| shown.device == device) {
-                    let shown = Shown::new(device, served.airplane.clone(), self.wire.clone());
-                    let modem = &shown.device.modem;
-                    modem.spawn(shown.clone().follow_trackers());
-                    modem.spawn(shown.clone().follow_messages());
-                    modem.spawn(shown.clone().pass_on_private_values());
-                    modems.push(shown);
+                if !modems.iter().any(|exported| exported.device == device) {
+                    let exported =
+                        ExportedModem::new(device, served.airplane.clone(), self.wire.clone());
+                    let modem = &exported.device.modem;
+                    modem.spawn(exported.clone().follow_trackers());
+                    modem.spawn(exported.clone().follow_messages());
+                    modem.spawn(exported.clone().pass_on_private_values());
+                    modems.push(exported);
                 }
             }
         }
@@ -107,7 +108,7 @@ impl Facade {
                 Type::MethodCall if Arc::strong_count(self) > MAX_CALLS => {
                     let refusal = Err(Cause::TooMany.because("too many calls are under way"));
                     let reply = dispatch::reply(&message.header(), refusal);
-                    self.wire.turn().await.send(reply.as_slice()).await;
+                    self.wire.lock().await.send(reply.as_slice()).await;
                 }
                 Type::MethodCall => drop(tokio::spawn(self.clone().answer(message))),
                 Type::Signal if grants_the_name(&message) => tracing::info!("serving {BUS_NAME}"),

@@ -3,8 +3,8 @@
 use super::bearer::Bearers;
 use super::names::object_path;
 use super::properties::{self, Facts, Ports};
+use super::property_set::{PropertySet, Signals, is_private};
 use super::schema::Interface;
-use super::sheet::{Sheet, Signals, is_private};
 use super::sms::{self, sms_path};
 use super::state::{self, State};
 use super::value::path;
@@ -46,7 +46,7 @@ impl Card {
 }
 
 #[derive(Clone, Copy)]
-pub enum Lack {
+pub enum Prerequisite {
     Service,
     HomeNetwork,
 }
@@ -54,13 +54,13 @@ pub enum Lack {
 #[derive(Default)]
 pub struct View {
     /// Empty while the modem is not listed.
-    pub sheets: Vec<Sheet>,
+    pub sets: Vec<PropertySet>,
     pub state: State,
     pub bearers: Bearers,
     pub messages: sms::Objects,
     /// A connection was refused for want of this. NetworkManager soon gives up on such a modem,
     /// and tries again only if it appears anew.
-    pub turned_away: Option<Lack>,
+    pub turned_away: Option<Prerequisite>,
     pub card: Card,
     announced_messages: Vec<u64>,
     was_connected: bool,
@@ -71,7 +71,7 @@ pub struct View {
 
 impl View {
     pub fn is_listed(&self) -> bool {
-        !self.sheets.is_empty()
+        !self.sets.is_empty()
     }
 
     /// Catches up with the trackers. Returns whether there are private values to pass on.
@@ -94,13 +94,13 @@ impl View {
         let complete = status.settled || status.stale;
         let in_service_again = self.state >= State::Registered
             && self.turned_away.is_some_and(|lack| match lack {
-                Lack::Service => true,
-                Lack::HomeNetwork => status.service.registration == Registration::Home,
+                Prerequisite::Service => true,
+                Prerequisite::HomeNetwork => status.service.registration == Registration::Home,
             });
         let appears_anew = complete && (self.new_card || in_service_again);
         let gone = status.radio == RadioState::Unavailable;
         if self.is_listed() && (gone || appears_anew) {
-            self.sheets = Vec::new();
+            self.sets = Vec::new();
             signals.modem_removed(&own_path);
         }
         if !self.is_listed() {
@@ -109,14 +109,14 @@ impl View {
             }
             (self.new_card, self.turned_away) = (false, None);
             self.ports = Ports::of(modem);
-            self.sheets = self.draw(modem, status, data, &own_path);
+            self.sets = self.draw(modem, status, data, &own_path);
             self.announced_messages = self.message_numbers();
-            signals.modem_added(&own_path, &self.sheets);
+            signals.modem_added(&own_path, &self.sets);
             return true;
         }
 
-        let sheets = self.draw(modem, status, data, &own_path);
-        let private_changed = self.announce_properties(sheets, signals);
+        let sets = self.draw(modem, status, data, &own_path);
+        let private_changed = self.announce_properties(sets, signals);
         // NetworkManager notices a drop by this signal alone, even if radiod's own connection is up.
         let dip = (dropped && self.state == State::Connected).then_some(State::Registered);
         let mut from = before;
@@ -139,10 +139,10 @@ impl View {
         status: &ModemStatus,
         data: &DataStatus,
         own_path: &str,
-    ) -> Vec<Sheet> {
-        let mut sheets = Vec::new();
+    ) -> Vec<PropertySet> {
+        let mut sets = Vec::new();
         let mut add = |path, interface, properties| {
-            sheets.push(Sheet {
+            sets.push(PropertySet {
                 path,
                 interface,
                 properties,
@@ -182,23 +182,23 @@ impl View {
             properties::network(status, self.state),
         );
         add(own_path.into(), Interface::Modem, properties::modem(facts));
-        sheets
+        sets
     }
 
-    fn announce_properties(&mut self, sheets: Vec<Sheet>, signals: &mut Signals) -> bool {
+    fn announce_properties(&mut self, sets: Vec<PropertySet>, signals: &mut Signals) -> bool {
         let mut private_changed = false;
-        for sheet in &sheets {
-            let same = |earlier: &&Sheet| {
-                earlier.interface == sheet.interface && earlier.path == sheet.path
+        for set in &sets {
+            let same = |earlier: &&PropertySet| {
+                earlier.interface == set.interface && earlier.path == set.path
             };
-            if let Some(earlier) = self.sheets.iter().find(same) {
-                let mut changed = sheet.changed_since(earlier);
+            if let Some(earlier) = self.sets.iter().find(same) {
+                let mut changed = set.changed_since(earlier);
                 private_changed |= changed.iter().any(|(name, _)| is_private(name));
                 changed.retain(|(name, _)| !is_private(name));
-                signals.properties_changed(&sheet.path, sheet.interface, changed);
+                signals.properties_changed(&set.path, set.interface, changed);
             }
         }
-        self.sheets = sheets;
+        self.sets = sets;
         private_changed
     }
 

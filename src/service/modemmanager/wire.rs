@@ -24,10 +24,10 @@ pub struct Wire {
     readers: Mutex<Vec<String>>,
 }
 
-/// The sole right to send. Reading a view and sending under one turn keeps replies and signals in order.
-pub struct Turn<'a>(tokio::sync::MutexGuard<'a, Option<Connection>>);
+/// The sole right to send. Reading a view and sending under one guard keeps replies and signals in order.
+pub struct SendGuard<'a>(tokio::sync::MutexGuard<'a, Option<Connection>>);
 
-impl Turn<'_> {
+impl SendGuard<'_> {
     pub async fn send(&self, messages: &[Message]) {
         if let Some(connection) = &*self.0
             && let Err(error) = connection.send_all(messages).await
@@ -63,8 +63,8 @@ impl Wire {
         *self.connection.lock().await = connection.cloned();
     }
 
-    pub async fn turn(&self) -> Turn<'_> {
-        Turn(self.connection.lock().await)
+    pub async fn lock(&self) -> SendGuard<'_> {
+        SendGuard(self.connection.lock().await)
     }
 
     pub async fn check(&self, header: &Header<'_>, action: Action) -> Outcome<Caller> {

@@ -265,7 +265,7 @@ impl Machine {
         if self.stepped_on != self.facts || self.step.wake.is_some_and(|wake| wake <= self.now) {
             self.think();
         }
-        if let Some(check) = self.step.orders.seat_check {
+        if let Some(check) = self.step.commands.seat_check {
             self.facts.seats.checked.serial = check.serial;
         }
         self.run_switches();
@@ -276,14 +276,14 @@ impl Machine {
 
     fn run_switches(&mut self) {
         for radio in Radio::ALL {
-            if let Some(order) =
-                self.facts.rfkill.outcomes[radio].open(self.step.orders.switches[radio])
+            if let Some(command) =
+                self.facts.rfkill.outcomes[radio].open(self.step.commands.switches[radio])
                 && self.random.bool()
             {
-                self.note_write(radio, order.on);
-                self.set_all(radio, order.on);
+                self.note_write(radio, command.on);
+                self.set_all(radio, command.on);
                 self.facts.rfkill.outcomes[radio] = Outcome {
-                    serial: order.serial,
+                    serial: command.serial,
                     error: None,
                 };
             }
@@ -322,7 +322,7 @@ impl Machine {
                 .into_iter()
                 .for_each(|radio| self.update_manager_flag(radio));
         }
-        if let Some(probe) = self.facts.manager.probed.open(self.step.orders.probe) {
+        if let Some(probe) = self.facts.manager.probed.open(self.step.commands.probe) {
             self.facts.manager.starts += u64::from(self.manager_appears.is_some());
             self.facts.manager.probed = Outcome {
                 serial: probe.serial,
@@ -333,14 +333,14 @@ impl Machine {
             if self.random.bool() || self.facts.rfkill.unblocked(radio).is_none() {
                 self.update_manager_flag(radio);
             }
-            if let Some(order) =
-                self.facts.manager.outcomes[radio].open(self.step.orders.manager[radio])
+            if let Some(command) =
+                self.facts.manager.outcomes[radio].open(self.step.commands.manager[radio])
                 && self.random.u8(..3) == 0
             {
-                self.note_write(radio, order.on);
-                self.tell_manager(radio, order.on);
+                self.note_write(radio, command.on);
+                self.tell_manager(radio, command.on);
                 self.facts.manager.outcomes[radio] = Outcome {
-                    serial: order.serial,
+                    serial: command.serial,
                     error: None,
                 };
             }
@@ -359,16 +359,19 @@ impl Machine {
             self.bluetooth_was_open = open;
             adapter.powered = open;
         }
-        if let Some(order) = adapter
-            .outcome
-            .open(self.step.orders.adapters.first().map(|(_, order)| *order))
-            && self.random.bool()
+        if let Some(command) = adapter.outcome.open(
+            self.step
+                .commands
+                .adapters
+                .first()
+                .map(|(_, command)| *command),
+        ) && self.random.bool()
         {
             self.writes += 1;
-            adapter.powered = order.on && open;
+            adapter.powered = command.on && open;
             adapter.outcome = Outcome {
-                serial: order.serial,
-                error: (order.on && !open).then(|| "blocked".into()),
+                serial: command.serial,
+                error: (command.on && !open).then(|| "blocked".into()),
             };
         }
     }

@@ -171,32 +171,32 @@ fn enabled(machine: &Machine) -> [bool; 3] {
 /// The promised behaviour of requests, written out apart from the code that is tested.
 #[derive(Default)]
 struct Promise {
-    flying: bool,
+    airplane: bool,
     on: PerRadio<bool>,
     comes_back: PerRadio<bool>,
-    chosen_in_flight: PerRadio<bool>,
+    chosen_in_airplane_mode: PerRadio<bool>,
 }
 
 impl Promise {
     fn hear(&mut self, request: Request) {
         match request {
-            Request::Airplane(flying) if flying != self.flying => {
-                self.flying = flying;
+            Request::Airplane(airplane) if airplane != self.airplane => {
+                self.airplane = airplane;
                 for radio in Radio::ALL {
                     let was_on = self.on[radio];
-                    self.on[radio] = if flying {
-                        was_on && self.chosen_in_flight[radio]
+                    self.on[radio] = if airplane {
+                        was_on && self.chosen_in_airplane_mode[radio]
                     } else {
                         was_on || self.comes_back[radio]
                     };
-                    self.comes_back[radio] = flying && was_on;
+                    self.comes_back[radio] = airplane && was_on;
                 }
             }
-            Request::Switch(Cellular, true) if self.flying => {}
+            Request::Switch(Cellular, true) if self.airplane => {}
             Request::Switch(radio, on) => {
                 (self.on[radio], self.comes_back[radio]) = (on, false);
-                if self.flying {
-                    self.chosen_in_flight[radio] = on;
+                if self.airplane {
+                    self.chosen_in_airplane_mode[radio] = on;
                 }
             }
             _ => {}
@@ -238,7 +238,7 @@ proptest! {
             }
             perform(&mut machine, act);
             machine.pass(Duration::from_millis(pause));
-            prop_assert_eq!(machine.status().enabled, promise.flying);
+            prop_assert_eq!(machine.status().enabled, promise.airplane);
         }
         check_at_rest(&mut machine);
         prop_assert_eq!(enabled(&machine), Radio::ALL.map(|radio| promise.on[radio]));
@@ -320,8 +320,8 @@ fn play(machine: &mut Machine, acts: &[Act]) -> (bool, [bool; 3]) {
     (machine.status().enabled, enabled(machine))
 }
 
-const FLY: Act = Act::Request(Request::Airplane(true));
-const LAND: Act = Act::Request(Request::Airplane(false));
+const AIRPLANE_ON: Act = Act::Request(Request::Airplane(true));
+const AIRPLANE_OFF: Act = Act::Request(Request::Airplane(false));
 
 #[test]
 fn blocking_everything_turns_the_modem_off_and_undoing_it_brings_it_back() {
@@ -336,7 +336,7 @@ fn blocking_everything_turns_the_modem_off_and_undoing_it_brings_it_back() {
             (false, [true; 3])
         );
         assert_eq!(
-            play(&mut machine, &[Act::GnomeToggle(false), LAND]),
+            play(&mut machine, &[Act::GnomeToggle(false), AIRPLANE_OFF]),
             (false, [true; 3])
         );
     }
@@ -364,7 +364,11 @@ fn under_network_manager_turning_off_the_last_radio_leaves_the_modem_on() {
 #[test]
 fn turning_on_wifi_and_then_bluetooth_in_flight_leaves_the_modem_off() {
     for manager in [false, true] {
-        let acts = [FLY, Act::Rfkill(Wifi, true), Act::Rfkill(Bluetooth, true)];
+        let acts = [
+            AIRPLANE_ON,
+            Act::Rfkill(Wifi, true),
+            Act::Rfkill(Bluetooth, true),
+        ];
         assert_eq!(
             play(&mut laptop(manager), &acts),
             (true, [false, true, true])
@@ -379,7 +383,7 @@ fn an_adapter_that_was_powered_off_is_so_again_after_a_flight() {
     check_at_rest(&mut machine);
     assert_eq!(machine.writes, 0);
     assert_eq!(
-        play(&mut machine, &[FLY, Act::Crash, LAND]),
+        play(&mut machine, &[AIRPLANE_ON, Act::Crash, AIRPLANE_OFF]),
         (false, [true, true, false])
     );
     assert_eq!(machine.facts.rfkill.unblocked(Bluetooth), Some(true));
@@ -422,7 +426,7 @@ fn a_silent_modem_fails_airplane_mode_but_one_that_is_gone_does_not() {
 #[test]
 fn an_emergency_call_unblocks_the_wwan_switch_and_the_state_says_so() {
     let mut machine = build(&(vec![(Cellular, false)], true, 1));
-    play(&mut machine, &[FLY]);
+    play(&mut machine, &[AIRPLANE_ON]);
     machine.facts.modems[0].emergency = true;
     machine.settle();
     assert_eq!(machine.facts.rfkill.unblocked(Cellular), Some(true));
@@ -437,7 +441,7 @@ fn an_emergency_call_unblocks_the_wwan_switch_and_the_state_says_so() {
 #[test]
 fn what_comes_on_during_a_suspend_is_switched_off_again() {
     let mut machine = laptop(true);
-    play(&mut machine, &[FLY]);
+    play(&mut machine, &[AIRPLANE_ON]);
     perform(&mut machine, Act::RfkillAll(true));
     assert_eq!(play(&mut machine, &[Act::Resume]), (true, [false; 3]));
 }

@@ -1,4 +1,4 @@
-//! From radiod's state to findings. A modem is examined from its port upwards, as far as the first obstacle.
+//! From radiod's state to diagnostics. A modem is examined from its port upwards, as far as the first obstacle.
 
 use serde::Serialize;
 
@@ -17,9 +17,9 @@ pub enum Severity {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Finding {
+pub struct Diagnostic {
     pub severity: Severity,
-    /// Names the finding for scripts, and never changes.
+    /// Names the diagnostic for scripts, and never changes.
     pub code: &'static str,
     pub modem: Option<u32>,
     pub message: String,
@@ -27,24 +27,28 @@ pub struct Finding {
 }
 
 /// A stage that passed, or the obstacle that ends the examination.
-type Stage = Result<Finding, Finding>;
+type Stage = Result<Diagnostic, Diagnostic>;
 
-fn ok(code: &'static str, message: impl Into<String>) -> Finding {
-    Finding {
+fn ok(code: &'static str, message: impl Into<String>) -> Diagnostic {
+    Diagnostic {
         severity: Severity::Ok,
         ..problem(code, message, "")
     }
 }
 
-fn note(code: &'static str, message: impl Into<String>, advice: impl Into<String>) -> Finding {
-    Finding {
+fn note(code: &'static str, message: impl Into<String>, advice: impl Into<String>) -> Diagnostic {
+    Diagnostic {
         severity: Severity::Note,
         ..problem(code, message, advice)
     }
 }
 
-fn problem(code: &'static str, message: impl Into<String>, advice: impl Into<String>) -> Finding {
-    Finding {
+fn problem(
+    code: &'static str,
+    message: impl Into<String>,
+    advice: impl Into<String>,
+) -> Diagnostic {
+    Diagnostic {
         severity: Severity::Problem,
         code,
         modem: None,
@@ -55,7 +59,7 @@ fn problem(code: &'static str, message: impl Into<String>, advice: impl Into<Str
 
 const SEE_LOG: &str = "`journalctl -u radiod` has the details.";
 
-pub fn unreachable(failure: &Failure) -> Finding {
+pub fn unreachable(failure: &Failure) -> Diagnostic {
     problem(
         "unreachable",
         &failure.message,
@@ -63,12 +67,12 @@ pub fn unreachable(failure: &Failure) -> Finding {
     )
 }
 
-pub fn not_running() -> Finding {
+pub fn not_running() -> Diagnostic {
     let advice = "Start it with `sudo systemctl enable --now radiod`.\nIf it stops again, `journalctl -u radiod` says why.";
     problem("not-running", "radiod is not running", advice)
 }
 
-pub fn rival(rival: &Rival) -> Finding {
+pub fn rival(rival: &Rival) -> Diagnostic {
     let advice = format!(
         "Unless it looks after another modem: `sudo systemctl mask --now {}`.",
         rival.unit
@@ -80,16 +84,16 @@ pub fn rival(rival: &Rival) -> Finding {
     )
 }
 
-pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
-    let mut findings = switches(status);
-    let radio_is_barred = findings
+pub fn examine(status: &Status, host: &Host) -> Vec<Diagnostic> {
+    let mut diagnostics = switches(status);
+    let radio_is_barred = diagnostics
         .iter()
-        .any(|finding| finding.severity == Severity::Problem);
+        .any(|diagnostic| diagnostic.severity == Severity::Problem);
     if status.modems.is_empty() {
-        findings.push(no_modem());
+        diagnostics.push(no_modem());
     }
     for modem in &status.modems {
-        let first = findings.len();
+        let first = diagnostics.len();
         let stages = [
             port(modem, host),
             sim(modem),
@@ -99,37 +103,37 @@ pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
         ];
         for stage in stages {
             let passed = stage.is_ok();
-            findings.push(stage.unwrap_or_else(|obstacle| obstacle));
+            diagnostics.push(stage.unwrap_or_else(|obstacle| obstacle));
             if !passed {
                 break;
             }
         }
-        findings.extend(remarks(modem));
-        findings[first..]
+        diagnostics.extend(remarks(modem));
+        diagnostics[first..]
             .iter_mut()
-            .for_each(|finding| finding.modem = Some(modem.id));
+            .for_each(|diagnostic| diagnostic.modem = Some(modem.id));
     }
-    findings
+    diagnostics
 }
 
-fn switches(status: &Status) -> Vec<Finding> {
-    let mut findings = Vec::new();
+fn switches(status: &Status) -> Vec<Diagnostic> {
+    let mut diagnostics = Vec::new();
     if status.cellular.state == Power::HardBlocked {
         let advice = "Software cannot lift this. Look for a switch or key on the machine, or a firmware setting.";
-        findings.push(problem(
+        diagnostics.push(problem(
             "hard-blocked",
             "A hardware switch blocks the cellular radio",
             advice,
         ));
     }
     if status.airplane_mode.enabled {
-        findings.push(problem(
+        diagnostics.push(problem(
             "airplane-mode",
             "Airplane mode is on",
             "Leave it with `radioctl airplane off`.",
         ));
     } else if status.cellular.state == Power::Off && !status.cellular.enabled {
-        findings.push(problem(
+        diagnostics.push(problem(
             "cellular-off",
             "The cellular switch is off",
             "Run `radioctl cellular on`.",
@@ -141,17 +145,17 @@ fn switches(status: &Status) -> Vec<Finding> {
         ("Bluetooth", &status.bluetooth),
     ] {
         if switch.state == Power::Failed {
-            findings.push(note(
+            diagnostics.push(note(
                 "switch-failed",
                 because(format!("{name} does not follow its switch"), &switch.error),
                 SEE_LOG,
             ));
         }
     }
-    findings
+    diagnostics
 }
 
-fn no_modem() -> Finding {
+fn no_modem() -> Diagnostic {
     let ports = host::candidate_ports();
     let advice = if ports.is_empty() {
         "The kernel shows no modem port. Check the cable and power, then `lsusb` and `dmesg`.\n\
@@ -336,8 +340,9 @@ fn network(modem: &Modem) -> Stage {
         network.registration,
         Registration::Home | Registration::Roaming
     );
-    if let Some(finding) = attach_refused(modem).filter(|_| !is_registered || modem.data.enabled) {
-        return Err(finding);
+    if let Some(diagnostic) = attach_refused(modem).filter(|_| !is_registered || modem.data.enabled)
+    {
+        return Err(diagnostic);
     }
     match &network.registration {
         Registration::Home | Registration::Roaming => {
@@ -377,7 +382,7 @@ fn network(modem: &Modem) -> Stage {
 }
 
 /// A refusal that the APN in the attach context may be the cause of.
-fn attach_refused(modem: &Modem) -> Option<Finding> {
+fn attach_refused(modem: &Modem) -> Option<Diagnostic> {
     let (network, apn) = (&modem.network, &modem.data.attach_apn);
     let cause = &network.reject_cause;
     let has_cause = |numbers: &[u8]| {
@@ -440,10 +445,10 @@ fn data(modem: &Modem) -> Stage {
     }
 }
 
-fn remarks(modem: &Modem) -> Vec<Finding> {
-    let mut findings = Vec::new();
+fn remarks(modem: &Modem) -> Vec<Diagnostic> {
+    let mut diagnostics = Vec::new();
     if modem.device.stale {
-        findings.push(note(
+        diagnostics.push(note(
             "stale",
             "a data call holds the only port, so the above is as last read",
             "",
@@ -451,11 +456,11 @@ fn remarks(modem: &Modem) -> Vec<Finding> {
     }
     if !modem.data.attach_error.is_empty() {
         let advice = "Compare `radioctl apn list` with the operator's settings.";
-        findings.push(note("attach-apn", &modem.data.attach_error, advice));
+        diagnostics.push(note("attach-apn", &modem.data.attach_error, advice));
     }
     if !modem.messaging.error.is_empty() {
         let advice = "If the inbox or the disk is full, make room with `radioctl sms delete`.";
-        findings.push(problem("messaging", &modem.messaging.error, advice));
+        diagnostics.push(problem("messaging", &modem.messaging.error, advice));
     }
-    findings
+    diagnostics
 }

@@ -6,7 +6,7 @@ mod redact;
 
 use serde::Serialize;
 
-use self::diagnosis::{Finding, Severity};
+use self::diagnosis::{Diagnostic, Severity};
 use self::host::{Host, Rival};
 use super::session::Session;
 use crate::cli::Options;
@@ -21,27 +21,28 @@ struct Report {
     radioctl_version: &'static str,
     radiod_version: Option<String>,
     kernel: String,
-    findings: Vec<Finding>,
+    #[serde(rename = "findings")]
+    diagnostics: Vec<Diagnostic>,
 }
 
 pub async fn run(options: &Options, output: Output) -> Result {
-    let (radiod_version, mut findings) = match Session::follow(options, output).await {
+    let (radiod_version, mut diagnostics) = match Session::follow(options, output).await {
         Ok(session) => examine(session).await?,
         Err(failure) => (None, vec![diagnosis::unreachable(&failure)]),
     };
-    for finding in &mut findings {
-        finding.message = redact::redacted(&finding.message);
-        finding.advice = redact::redacted(&finding.advice);
+    for diagnostic in &mut diagnostics {
+        diagnostic.message = redact::redacted(&diagnostic.message);
+        diagnostic.advice = redact::redacted(&diagnostic.advice);
     }
-    let healthy = findings
+    let healthy = diagnostics
         .iter()
-        .all(|finding| finding.severity != Severity::Problem);
+        .all(|diagnostic| diagnostic.severity != Severity::Problem);
     let report = Report {
         healthy,
         radioctl_version: env!("CARGO_PKG_VERSION"),
         radiod_version,
         kernel: host::kernel(),
-        findings,
+        diagnostics,
     };
     output.show(&report, &page(&report))?;
     if healthy {
@@ -51,7 +52,7 @@ pub async fn run(options: &Options, output: Output) -> Result {
     }
 }
 
-async fn examine(mut session: Session) -> Result<(Option<String>, Vec<Finding>)> {
+async fn examine(mut session: Session) -> Result<(Option<String>, Vec<Diagnostic>)> {
     let radiod = session.bus.process_of(NAME).await;
     let mut host = Host {
         radiod,
@@ -68,17 +69,17 @@ async fn examine(mut session: Session) -> Result<(Option<String>, Vec<Finding>)>
             host.rivals.push(rival);
         }
     }
-    let mut findings: Vec<Finding> = host.rivals.iter().map(diagnosis::rival).collect();
+    let mut diagnostics: Vec<Diagnostic> = host.rivals.iter().map(diagnosis::rival).collect();
     if !session.bus.is_running() {
-        findings.insert(0, diagnosis::not_running());
-        return Ok((None, findings));
+        diagnostics.insert(0, diagnosis::not_running());
+        return Ok((None, diagnostics));
     }
     let mut status = session.status()?;
     if session.modem_id.is_some() {
         status.modems = vec![session.modem()?];
     }
-    findings.extend(diagnosis::examine(&status, &host));
-    Ok((Some(status.version), findings))
+    diagnostics.extend(diagnosis::examine(&status, &host));
+    Ok((Some(status.version), diagnostics))
 }
 
 fn page(report: &Report) -> Page {
@@ -88,22 +89,22 @@ fn page(report: &Report) -> Page {
         report.radioctl_version, report.kernel
     ));
     page.line("");
-    for finding in &report.findings {
-        let (tone, label) = match finding.severity {
+    for diagnostic in &report.diagnostics {
+        let (tone, label) = match diagnostic.severity {
             Severity::Ok => (Tone::Good, "ok       "),
             Severity::Note => (Tone::Pending, "note     "),
             Severity::Problem => (Tone::Bad, "PROBLEM  "),
         };
-        let subject = finding
+        let subject = diagnostic
             .modem
             .map(|id| format!("Modem {id}: "))
             .unwrap_or_default();
         page.spans(&[
             (tone, label),
             (Tone::Plain, &subject),
-            (Tone::Plain, &finding.message),
+            (Tone::Plain, &diagnostic.message),
         ]);
-        page.paragraph("         ", &finding.advice);
+        page.paragraph("         ", &diagnostic.advice);
     }
     page.line("");
     if report.healthy {

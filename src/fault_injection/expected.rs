@@ -16,7 +16,7 @@ pub struct Outgoing {
     pub id: Option<u64>,
 }
 
-pub struct Beliefs {
+pub struct Expected {
     pub airplane: Wish,
     pub cellular: Wish,
     pub power: Wish,
@@ -29,7 +29,7 @@ pub struct Beliefs {
     serial: u16,
 }
 
-impl Default for Beliefs {
+impl Default for Expected {
     fn default() -> Self {
         let wish = |value| Wish {
             certain: Some(value),
@@ -49,7 +49,7 @@ impl Default for Beliefs {
     }
 }
 
-impl Beliefs {
+impl Expected {
     pub fn forbid_the_radio(&self) -> bool {
         let in_emergency = |modem: &Modem| modem.status_of(|status| status.emergency);
         self.airplane.certain == Some(true) && !self.emergency.as_ref().is_some_and(in_emergency)

@@ -27,13 +27,13 @@ pub enum Audience {
 }
 
 #[derive(Clone)]
-pub struct Sheet {
+pub struct PropertySet {
     pub path: String,
     pub interface: Interface,
     pub properties: Properties,
 }
 
-impl Sheet {
+impl PropertySet {
     /// Private values are left empty rather than out, since libmm-glib needs every property.
     pub fn for_audience(&self, audience: Audience) -> Properties {
         let mut properties = self.properties.clone();
@@ -56,7 +56,7 @@ impl Sheet {
             .collect()
     }
 
-    /// What differs from an earlier sheet of the same interface.
+    /// What differs from an earlier set of the same interface.
     pub fn changed_since(&self, earlier: &Self) -> Properties {
         let pairs = self.properties.iter().zip(&earlier.properties);
         pairs
@@ -66,15 +66,15 @@ impl Sheet {
     }
 }
 
-/// The `a{sa{sv}}` of the modem object among these sheets.
-pub fn modem_interfaces(sheets: &[Sheet], audience: Audience) -> Value {
-    let of_modem = sheets
+/// The `a{sa{sv}}` of the modem object among these sets.
+pub fn modem_interfaces(sets: &[PropertySet], audience: Audience) -> Value {
+    let of_modem = sets
         .iter()
-        .filter(|sheet| Interface::OF_A_MODEM.contains(&sheet.interface));
-    let entries = of_modem.map(|sheet| {
+        .filter(|set| Interface::OF_A_MODEM.contains(&set.interface));
+    let entries = of_modem.map(|set| {
         (
-            sheet.interface.name().into(),
-            record(sheet.for_audience(audience)),
+            set.interface.name().into(),
+            record(set.for_audience(audience)),
         )
     });
     map("s", "a{sv}", entries.collect())
@@ -112,10 +112,10 @@ impl Signals {
     }
 
     /// All interfaces go in one signal: NetworkManager ignores a modem that comes in pieces.
-    pub fn modem_added(&mut self, path: &str, sheets: &[Sheet]) {
+    pub fn modem_added(&mut self, path: &str, sets: &[PropertySet]) {
         let body = vec![
             value::path(path.into()),
-            modem_interfaces(sheets, Audience::Anyone),
+            modem_interfaces(sets, Audience::Anyone),
         ];
         self.push(ROOT_PATH, Interface::ObjectManager, "InterfacesAdded", body);
     }

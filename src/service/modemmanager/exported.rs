@@ -2,34 +2,34 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::sheet::Signals;
+use super::property_set::Signals;
 use super::view::View;
 use super::wire::Wire;
 use crate::airplane::Airplane;
 use crate::notify::{Publisher, lock};
 use crate::tracker::Device;
 
-pub struct Shown {
+pub struct ExportedModem {
     pub device: Device,
     pub airplane: Airplane,
     pub wire: Arc<Wire>,
     /// Grows with each request to disconnect, which cancels the attempts that came before it.
     pub hang_ups: Publisher<u64>,
     /// Held from reading or changing the message store until the view has followed.
-    pub store_turn: tokio::sync::Mutex<()>,
+    pub store_lock: tokio::sync::Mutex<()>,
     view: Mutex<View>,
     private_changes: Publisher<u64>,
 }
 
-impl Shown {
+impl ExportedModem {
     pub fn new(device: Device, airplane: Airplane, wire: Arc<Wire>) -> Arc<Self> {
-        let (hang_ups, store_turn, view, private_changes) = Default::default();
+        let (hang_ups, store_lock, view, private_changes) = Default::default();
         Arc::new(Self {
             device,
             airplane,
             wire,
             hang_ups,
-            store_turn,
+            store_lock,
             view,
             private_changes,
         })
@@ -41,7 +41,7 @@ impl Shown {
 
     /// Announces whatever has changed.
     pub async fn publish(&self) {
-        let turn = self.wire.turn().await;
+        let guard = self.wire.lock().await;
         let (modem, mut signals) = (&self.device.modem, Signals::default());
         if self.view().refresh(
             modem,
@@ -51,7 +51,7 @@ impl Shown {
         ) {
             self.private_changes.update(|count| *count += 1);
         }
-        turn.send(&signals.messages).await;
+        guard.send(&signals.messages).await;
     }
 
     pub async fn follow_trackers(self: Arc<Self>) {
@@ -74,15 +74,15 @@ impl Shown {
                 if !self.wire.trusts(&reader).await {
                     continue;
                 }
-                let turn = self.wire.turn().await;
+                let guard = self.wire.lock().await;
                 let mut signals = Signals {
                     recipient: Some(reader),
                     ..Signals::default()
                 };
-                for sheet in &self.view().sheets {
-                    signals.properties_changed(&sheet.path, sheet.interface, sheet.private());
+                for set in &self.view().sets {
+                    signals.properties_changed(&set.path, set.interface, set.private());
                 }
-                turn.send(&signals.messages).await;
+                guard.send(&signals.messages).await;
             }
         }
     }
