@@ -119,10 +119,7 @@ async fn serve(
         let Some(command) = outcome.open(command_for(commands, address)) else {
             continue;
         };
-        *outcome = Outcome {
-            serial: command.serial,
-            error: None,
-        };
+        *outcome = Outcome::of(command, None);
         if let Some(adapter) = found
             .iter()
             .find(|adapter| adapter.address == *address && adapter.powered != command.on)
@@ -162,10 +159,7 @@ async fn list(peer: &Peer) -> Result<Vec<Found>, String> {
             &(),
         )
         .await?;
-    let objects: HashMap<OwnedObjectPath, HashMap<String, Properties>> = reply
-        .body()
-        .deserialize()
-        .map_err(|error| peer.blame(&error))?;
+    let objects: HashMap<OwnedObjectPath, HashMap<String, Properties>> = peer.read(reply)?;
     let mut adapters: Vec<Found> = Vec::new();
     for (path, interfaces) in objects {
         let Some(properties) = interfaces.get(ADAPTER) else {

@@ -24,6 +24,11 @@ pub(super) struct Outcome {
 }
 
 impl Outcome {
+    pub fn of(command: Command, error: Option<String>) -> Self {
+        let serial = command.serial;
+        Self { serial, error }
+    }
+
     /// The command, unless this is already its outcome.
     pub fn open(&self, command: Option<Command>) -> Option<Command> {
         command.filter(|command| command.serial != self.serial)

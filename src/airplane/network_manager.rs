@@ -140,10 +140,7 @@ impl Backend {
                     .err(),
                 None => Some("NetworkManager has stopped".to_owned()),
             };
-            outcomes[radio] = Outcome {
-                serial: command.serial,
-                error,
-            };
+            outcomes[radio] = Outcome::of(command, error);
         }
         outcomes
     }
@@ -236,10 +233,7 @@ impl Backend {
         }
         self.facts.update(|Facts { manager, .. }| {
             manager.starts += u64::from(starting);
-            manager.probed = Outcome {
-                serial: command.serial,
-                error: None,
-            };
+            manager.probed = Outcome::of(command, None);
         });
         true
     }

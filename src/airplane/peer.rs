@@ -8,7 +8,8 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::select_all;
 use serde::Serialize;
-use zbus::{Connection, DynamicType, Message, OwnedObjectPath, OwnedVariant, Variant};
+use serde::de::DeserializeOwned;
+use zbus::{Connection, DynamicType, Message, OwnedObjectPath, OwnedVariant, Type, Variant};
 
 use crate::base::bus::BusConnection;
 use crate::base::bus_name;
@@ -211,7 +212,12 @@ impl Peer {
         }
     }
 
-    pub fn blame(&self, error: &zbus::Error) -> String {
+    pub fn read<T: DeserializeOwned + Type>(&self, reply: Message) -> Result<T, String> {
+        let body = reply.body();
+        body.deserialize().map_err(|error| self.blame(&error))
+    }
+
+    fn blame(&self, error: &zbus::Error) -> String {
         let cause = match error {
             zbus::Error::MethodError(_, cause, _) => cause.as_deref(),
             zbus::Error::FDO(error) => zbus::DBusError::description(&**error),
@@ -224,11 +230,7 @@ impl Peer {
     }
 
     pub async fn properties(&self, path: &str, interface: &str) -> Result<Properties, String> {
-        let reply = self.call(path, PROPERTIES, "GetAll", &interface).await?;
-        reply
-            .body()
-            .deserialize()
-            .map_err(|error| self.blame(&error))
+        self.read(self.call(path, PROPERTIES, "GetAll", &interface).await?)
     }
 
     pub async fn set(

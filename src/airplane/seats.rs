@@ -41,10 +41,7 @@ pub(super) async fn run(
         facts.update(|Facts { seats, .. }| {
             seats.occupied = occupied;
             if let Some(command) = check {
-                seats.checked = Outcome {
-                    serial: command.serial,
-                    error: None,
-                };
+                seats.checked = Outcome::of(command, None);
             }
         });
         tokio::select! {
@@ -57,10 +54,7 @@ pub(super) async fn run(
 
 async fn is_occupied(logind: &Peer) -> Result<bool, String> {
     let reply = logind.call(ROOT, MANAGER, "ListSessions", &()).await?;
-    let sessions: Vec<(String, u32, String, String, OwnedObjectPath)> = reply
-        .body()
-        .deserialize()
-        .map_err(|error| logind.blame(&error))?;
+    let sessions: Vec<(String, u32, String, String, OwnedObjectPath)> = logind.read(reply)?;
     let seated = sessions
         .into_iter()
         .filter_map(|(_id, _uid, _user, seat, path)| (!seat.is_empty()).then_some(path));

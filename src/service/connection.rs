@@ -15,7 +15,7 @@ use crate::tracker::data::{ConnectionStatus, Data};
 pub struct ConnectionObject {
     pub id: u32,
     pub object: Object,
-    shown: Publisher<ConnectionStatus>,
+    announced: Publisher<ConnectionStatus>,
 }
 
 impl ConnectionObject {
@@ -25,53 +25,42 @@ impl ConnectionObject {
         data: &Data,
         status: &ConnectionStatus,
     ) -> zbus::Result<Self> {
-        let shown = Publisher::new(status.clone());
+        let announced = Publisher::new(status.clone());
         object
             .add_constant(ConnectionInterface {
                 authority: authority.clone(),
                 data: data.clone(),
-                shown: shown.clone(),
+                announced: announced.clone(),
             })
             .await?;
         Ok(Self {
             id: status.id,
             object,
-            shown,
+            announced,
         })
     }
 
     pub async fn show(&self, new: &ConnectionStatus) {
-        let old = self.shown.get();
-        self.shown.set(new.clone());
+        let old = self.announced.get();
+        self.announced.set(new.clone());
         let mut changes = Changes::new(&self.object.path, ConnectionInterface::name());
         changes.text("State", old.state.as_str(), new.state.as_str());
         changes.property("Types", old.types, new.types.clone());
         changes.text("Apn", &old.apn, &new.apn);
         changes.text("Interface", &old.interface, &new.interface);
         changes.text("Error", &old.error, &new.error);
-        changes.property(
-            "Addresses",
-            texts(&old.settings.addresses),
-            texts(&new.settings.addresses),
-        );
-        changes.property(
-            "Gateways",
-            texts(&old.settings.gateways),
-            texts(&new.settings.gateways),
-        );
-        changes.property("Dns", texts(&old.settings.dns), texts(&new.settings.dns));
-        changes.property(
-            "Mtu",
-            old.settings.mtu.unwrap_or(0),
-            new.settings.mtu.unwrap_or(0),
-        );
+        let (old, new) = (&old.settings, &new.settings);
+        changes.property("Addresses", texts(&old.addresses), texts(&new.addresses));
+        changes.property("Gateways", texts(&old.gateways), texts(&new.gateways));
+        changes.property("Dns", texts(&old.dns), texts(&new.dns));
+        changes.property("Mtu", old.mtu.unwrap_or(0), new.mtu.unwrap_or(0));
         changes.send(&self.object.connection).await;
     }
 
     pub async fn remove(self) {
         self.show(&ConnectionStatus {
             id: self.id,
-            apn: self.shown.get().apn,
+            apn: self.announced.get().apn,
             ..ConnectionStatus::default()
         })
         .await;
@@ -88,54 +77,54 @@ fn texts(values: &[impl ToString]) -> Vec<String> {
 struct ConnectionInterface {
     authority: Authority,
     data: Data,
-    shown: Publisher<ConnectionStatus>,
+    announced: Publisher<ConnectionStatus>,
 }
 
 #[interface(name = "org.example.Radio.Connection", introspection_docs = false)]
 impl ConnectionInterface {
     #[zbus(property)]
     fn state(&self) -> &str {
-        self.shown.get().state.as_str()
+        self.announced.get().state.as_str()
     }
 
     #[zbus(property)]
     fn types(&self) -> Vec<String> {
-        self.shown.get().types
+        self.announced.get().types
     }
 
     #[zbus(property)]
     fn apn(&self) -> String {
-        self.shown.get().apn
+        self.announced.get().apn
     }
 
     #[zbus(property, name = "Interface")]
     fn link(&self) -> String {
-        self.shown.get().interface
+        self.announced.get().interface
     }
 
     #[zbus(property)]
     fn error(&self) -> String {
-        self.shown.get().error
+        self.announced.get().error
     }
 
     #[zbus(property)]
     fn addresses(&self) -> Vec<String> {
-        texts(&self.shown.get().settings.addresses)
+        texts(&self.announced.get().settings.addresses)
     }
 
     #[zbus(property)]
     fn gateways(&self) -> Vec<String> {
-        texts(&self.shown.get().settings.gateways)
+        texts(&self.announced.get().settings.gateways)
     }
 
     #[zbus(property)]
     fn dns(&self) -> Vec<String> {
-        texts(&self.shown.get().settings.dns)
+        texts(&self.announced.get().settings.dns)
     }
 
     #[zbus(property)]
     fn mtu(&self) -> u32 {
-        self.shown.get().settings.mtu.unwrap_or(0)
+        self.announced.get().settings.mtu.unwrap_or(0)
     }
 
     async fn request_route_to_host(
@@ -144,6 +133,8 @@ impl ConnectionInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<(), Error> {
         let _caller = self.authority.check(&header, Action::Network).await?;
-        self.data.route_to_host(self.shown.get().id, address).await
+        self.data
+            .route_to_host(self.announced.get().id, address)
+            .await
     }
 }

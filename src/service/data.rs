@@ -92,13 +92,8 @@ impl View {
                 continue;
             }
             let served = async {
-                ConnectionObject::serve(
-                    Object::new(&self.bus, self.connection_path(new.id))?,
-                    &self.authority,
-                    &self.data,
-                    new,
-                )
-                .await
+                let object = Object::new(&self.bus, self.connection_path(new.id))?;
+                ConnectionObject::serve(object, &self.authority, &self.data, new).await
             };
             match served.await {
                 Ok(object) => objects.push(object),
@@ -141,7 +136,7 @@ impl View {
         }
     }
 
-    async fn announced<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+    async fn synced<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
         self.show().await;
         result
     }
@@ -247,9 +242,7 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0
-            .announced(self.0.data.set_enabled(enabled).await)
-            .await
+        self.0.synced(self.0.data.set_enabled(enabled).await).await
     }
 
     async fn set_roaming_allowed(
@@ -259,7 +252,7 @@ impl DataInterface {
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .announced(self.0.data.set_roaming_allowed(allowed).await)
+            .synced(self.0.data.set_roaming_allowed(allowed).await)
             .await
     }
 
@@ -277,9 +270,7 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<u32, Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0
-            .announced(self.0.data.add_apn(edit(apn)?).await)
-            .await
+        self.0.synced(self.0.data.add_apn(edit(apn)?).await).await
     }
 
     async fn update_apn(
@@ -290,13 +281,13 @@ impl DataInterface {
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .announced(self.0.data.update_apn(id, edit(apn)?).await)
+            .synced(self.0.data.update_apn(id, edit(apn)?).await)
             .await
     }
 
     async fn remove_apn(&self, id: u32, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0.announced(self.0.data.remove_apn(id).await).await
+        self.0.synced(self.0.data.remove_apn(id).await).await
     }
 
     async fn set_preferred_apn(
@@ -305,9 +296,7 @@ impl DataInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<(), Error> {
         let _caller = self.0.authority.check(&header, Action::Network).await?;
-        self.0
-            .announced(self.0.data.set_preferred_apn(id).await)
-            .await
+        self.0.synced(self.0.data.set_preferred_apn(id).await).await
     }
 
     #[zbus(out_args("status", "connection"))]
@@ -325,22 +314,18 @@ impl DataInterface {
         }
         let path = OwnedObjectPath::try_from(self.0.connection_path(connection.id));
         let path = path.map_err(|error| ErrorKind::Failed.because(error.to_string()))?;
-        self.0
-            .announced(Ok((
-                if connection.state == ConnectionState::Connected {
-                    "already-active"
-                } else {
-                    "started"
-                },
-                path,
-            )))
-            .await
+        let status = if connection.state == ConnectionState::Connected {
+            "already-active"
+        } else {
+            "started"
+        };
+        self.0.synced(Ok((status, path))).await
     }
 
     async fn release(&self, kind: &str, #[zbus(header)] header: Header<'_>) -> Result<(), Error> {
         let caller = self.0.authority.check(&header, Action::Network).await?;
         self.0
-            .announced(self.0.data.release(kind, &holder(&caller)))
+            .synced(self.0.data.release(kind, &holder(&caller)))
             .await
     }
 

@@ -8,7 +8,6 @@ use zbus::{Variant, interface};
 
 use super::authority::{Action, Authority};
 use super::changes::Changes;
-use super::happenings::Announcer;
 use super::object::Object;
 use crate::base::error::{Error, ErrorKind};
 use crate::store::messages::Message;
@@ -27,14 +26,9 @@ pub async fn serve(
         authority: authority.clone(),
         messaging: messaging.clone(),
     };
-    Announcer {
-        state: messaging.watch(),
-        compare,
-        happenings,
-        describe,
-    }
-    .serve(object, interface)
-    .await
+    object
+        .add_with_signals(interface, messaging.watch(), compare, happenings, describe)
+        .await
 }
 
 fn compare(old: &MessagingStatus, new: &MessagingStatus, changes: &mut Changes) {
@@ -181,13 +175,8 @@ impl MessagingInterface {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<Vec<Dictionary>, Error> {
         let _caller = self.authority.check(&header, Action::Messages).await?;
-        Ok(self
-            .messaging
-            .list(after_id, limit)
-            .await?
-            .into_iter()
-            .map(dictionary)
-            .collect())
+        let messages = self.messaging.list(after_id, limit).await?;
+        Ok(messages.into_iter().map(dictionary).collect())
     }
 
     #[zbus(out_args("message"))]

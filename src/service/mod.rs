@@ -6,7 +6,6 @@ mod changes;
 mod connection;
 mod data;
 mod errors;
-mod happenings;
 mod messaging;
 mod modem;
 mod modemmanager;
@@ -92,11 +91,8 @@ async fn serve(
         .await?;
     // The name comes last, so that whoever sees it finds every object.
     own_name(&connection, BUS_NAME).await?;
-    served
-        .modems
-        .resources()
-        .bus
-        .set(Some(BusConnection(connection.clone())));
+    let bus = &served.modems.resources().bus;
+    bus.set(Some(BusConnection(connection.clone())));
     named();
     let result = loop {
         tokio::select! {

@@ -13,16 +13,11 @@ use crate::base::error::Error;
 use crate::tracker::{Modem, ModemStatus};
 
 pub async fn serve(object: &mut Object, authority: &Authority, modem: &Modem) -> zbus::Result<()> {
-    object
-        .add(
-            ModemInterface {
-                authority: authority.clone(),
-                modem: modem.clone(),
-            },
-            modem.watch(),
-            compare,
-        )
-        .await
+    let interface = ModemInterface {
+        authority: authority.clone(),
+        modem: modem.clone(),
+    };
+    object.add(interface, modem.watch(), compare).await
 }
 
 fn compare(old: &ModemStatus, new: &ModemStatus, changes: &mut Changes) {

@@ -17,15 +17,12 @@ use crate::tracker::{Modem, Reception, ServiceState};
 type Record = HashMap<&'static str, Variant<'static>>;
 
 pub async fn serve(object: &mut Object, authority: &Authority, modem: &Modem) -> zbus::Result<()> {
+    let interface = NetworkInterface {
+        authority: authority.clone(),
+        modem: modem.clone(),
+    };
     object
-        .add(
-            NetworkInterface {
-                authority: authority.clone(),
-                modem: modem.clone(),
-            },
-            modem.watch_reception(),
-            compare,
-        )
+        .add(interface, modem.watch_reception(), compare)
         .await
 }
 

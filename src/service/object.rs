@@ -7,7 +7,7 @@ use zbus::object_server::Interface;
 use zbus::{Connection, OwnedObjectPath};
 
 use super::changes::Changes;
-use crate::notify::Registrant;
+use crate::notify::{Listener, Missed, Registrant};
 
 pub const ROOT_PATH: &str = "/org/example/Radio";
 
@@ -37,10 +37,58 @@ impl Object {
     pub async fn add<I: Interface, T: Clone + PartialEq + Send + 'static>(
         &mut self,
         interface: I,
-        state: Registrant<T>,
-        compare: fn(&T, &T, &mut Changes),
+        mut state: Registrant<T>,
+        compare: impl Fn(&T, &T, &mut Changes) + Send + 'static,
     ) -> zbus::Result<()> {
-        self.announce(I::name(), state, compare);
+        let (connection, path, name) = (self.connection.clone(), self.path.clone(), I::name());
+        let mut old = state.current();
+        self.spawn(Box::pin(async move {
+            loop {
+                let new = state.next().await;
+                let mut changes = Changes::new(&path, name.clone());
+                compare(&old, &new, &mut changes);
+                changes.send(&connection).await;
+                old = new;
+            }
+        }));
+        self.add_constant(interface).await
+    }
+
+    /// One task announces state and happenings, so that a signal never overtakes the property that it changed.
+    pub async fn add_with_signals<
+        I: Interface,
+        T: Clone + PartialEq + Send + 'static,
+        E: Send + 'static,
+    >(
+        &mut self,
+        interface: I,
+        mut state: Registrant<T>,
+        compare: fn(&T, &T, &mut Changes),
+        mut happenings: Listener<E>,
+        describe: fn(E, &mut Changes),
+    ) -> zbus::Result<()> {
+        let (connection, path, name) = (self.connection.clone(), self.path.clone(), I::name());
+        let mut old = state.current();
+        let announcing = async move {
+            loop {
+                let happening = tokio::select! {
+                    happening = happenings.next() => Some(happening),
+                    _ = state.next() => None,
+                };
+                let (new, mut changes) = (state.current(), Changes::new(&path, name.clone()));
+                compare(&old, &new, &mut changes);
+                match happening {
+                    Some(Ok(happening)) => describe(happening, &mut changes),
+                    Some(Err(Missed(count))) => tracing::warn!(
+                        "the bus is too slow: {count} signals of {name} were not sent"
+                    ),
+                    None => {}
+                }
+                changes.send(&connection).await;
+                old = new;
+            }
+        };
+        self.spawn(Box::pin(announcing));
         self.add_constant(interface).await
     }
 
@@ -52,25 +100,6 @@ impl Object {
             .at(&self.path, interface)
             .await
             .map(drop)
-    }
-
-    fn announce<T: Clone + PartialEq + Send + 'static>(
-        &mut self,
-        interface: InterfaceName<'static>,
-        mut state: Registrant<T>,
-        compare: fn(&T, &T, &mut Changes),
-    ) {
-        let (connection, path) = (self.connection.clone(), self.path.clone());
-        let mut old = state.current();
-        self.spawn(Box::pin(async move {
-            loop {
-                let new = state.next().await;
-                let mut changes = Changes::new(&path, interface.clone());
-                compare(&old, &new, &mut changes);
-                changes.send(&connection).await;
-                old = new;
-            }
-        }));
     }
 
     /// Runs a task, such as one that signals happenings, for as long as the object is served.

@@ -14,16 +14,11 @@ use crate::ril::sim::Retries;
 use crate::tracker::{Modem, ModemStatus};
 
 pub async fn serve(object: &mut Object, authority: &Authority, modem: &Modem) -> zbus::Result<()> {
-    object
-        .add(
-            SimInterface {
-                authority: authority.clone(),
-                modem: modem.clone(),
-            },
-            modem.watch(),
-            compare,
-        )
-        .await
+    let interface = SimInterface {
+        authority: authority.clone(),
+        modem: modem.clone(),
+    };
+    object.add(interface, modem.watch(), compare).await
 }
 
 fn compare(old: &ModemStatus, new: &ModemStatus, changes: &mut Changes) {

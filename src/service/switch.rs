@@ -7,10 +7,8 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::{Object, ROOT_PATH};
 use super::wifi;
-use crate::airplane::{Airplane, Backend, Radio, Request, Status, SwitchState, SwitchStatus};
+use crate::airplane::{Airplane, Backend, Radio, Request, SwitchState, SwitchStatus};
 use crate::base::error::Error;
-
-type Compare = fn(&Status, &Status, &mut Changes);
 
 /// Changes are announced for as long as the returned objects are kept.
 pub async fn serve(
@@ -18,26 +16,24 @@ pub async fn serve(
     authority: &Authority,
     airplane: &Airplane,
 ) -> zbus::Result<Vec<Object>> {
-    let switches: [(Radio, &str, Compare); 3] = [
-        (Radio::Cellular, "cellular", |old, new, changes| {
-            compare(Radio::Cellular, old, new, changes)
-        }),
-        (Radio::Wifi, "wifi", |old, new, changes| {
-            compare(Radio::Wifi, old, new, changes)
-        }),
-        (Radio::Bluetooth, "bluetooth", |old, new, changes| {
-            compare(Radio::Bluetooth, old, new, changes)
-        }),
+    let switches = [
+        (Radio::Cellular, "cellular"),
+        (Radio::Wifi, "wifi"),
+        (Radio::Bluetooth, "bluetooth"),
     ];
     let mut objects = Vec::new();
-    for (radio, name, compare) in switches {
+    for (radio, name) in switches {
         let mut object = Object::new(connection, format!("{ROOT_PATH}/Switch/{name}"))?;
         let interface = SwitchInterface {
             authority: authority.clone(),
             airplane: airplane.clone(),
             radio,
         };
-        object.add(interface, airplane.watch(), compare).await?;
+        object
+            .add(interface, airplane.watch(), move |old, new, changes| {
+                compare(&old.switches[radio], &new.switches[radio], changes)
+            })
+            .await?;
         if radio == Radio::Wifi {
             wifi::serve(&mut object, authority, airplane).await?;
         }
@@ -46,8 +42,7 @@ pub async fn serve(
     Ok(objects)
 }
 
-fn compare(radio: Radio, old: &Status, new: &Status, changes: &mut Changes) {
-    let (old, new) = (&old.switches[radio], &new.switches[radio]);
+fn compare(old: &SwitchStatus, new: &SwitchStatus, changes: &mut Changes) {
     changes.property("Enabled", old.enabled, new.enabled);
     changes.text("State", state_name(old.state), state_name(new.state));
     changes.text(

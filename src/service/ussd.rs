@@ -6,7 +6,6 @@ use zbus::object_server::SignalEmitter;
 
 use super::authority::{Action, Authority};
 use super::changes::Changes;
-use super::happenings::Announcer;
 use super::object::Object;
 use crate::base::error::Error;
 use crate::tracker::ussd::{Ussd, UssdState};
@@ -16,14 +15,9 @@ pub async fn serve(object: &mut Object, authority: &Authority, ussd: &Ussd) -> z
         authority: authority.clone(),
         ussd: ussd.clone(),
     };
-    Announcer {
-        state: ussd.watch(),
-        compare,
-        happenings: ussd.notices(),
-        describe,
-    }
-    .serve(object, interface)
-    .await
+    object
+        .add_with_signals(interface, ussd.watch(), compare, ussd.notices(), describe)
+        .await
 }
 
 fn compare(old: &UssdState, new: &UssdState, changes: &mut Changes) {

@@ -8,7 +8,6 @@ use zbus::{Variant, interface};
 
 use super::authority::{Action, Authority};
 use super::changes::Changes;
-use super::happenings::Announcer;
 use super::object::Object;
 use crate::base::error::Error;
 use crate::tracker::voice::{Call, CallEvent, Voice};
@@ -23,14 +22,9 @@ pub async fn serve(object: &mut Object, authority: &Authority, voice: &Voice) ->
         authority: authority.clone(),
         voice: voice.clone(),
     };
-    Announcer {
-        state: voice.watch(),
-        compare,
-        happenings: voice.events(),
-        describe,
-    }
-    .serve(object, interface)
-    .await
+    object
+        .add_with_signals(interface, voice.watch(), compare, voice.events(), describe)
+        .await
 }
 
 fn describe(event: CallEvent, changes: &mut Changes) {

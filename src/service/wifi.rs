@@ -14,16 +14,11 @@ pub async fn serve(
     authority: &Authority,
     airplane: &Airplane,
 ) -> zbus::Result<()> {
-    object
-        .add(
-            WifiInterface {
-                authority: authority.clone(),
-                airplane: airplane.clone(),
-            },
-            airplane.watch(),
-            compare,
-        )
-        .await
+    let interface = WifiInterface {
+        authority: authority.clone(),
+        airplane: airplane.clone(),
+    };
+    object.add(interface, airplane.watch(), compare).await
 }
 
 fn compare(old: &Status, new: &Status, changes: &mut Changes) {

@@ -4,4 +4,6 @@ mod faults;
 mod modem;
 mod rig;
 mod services;
+#[path = "../support/sim_protocol.rs"]
+mod sim_protocol;
 mod switches;

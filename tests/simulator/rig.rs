@@ -1,8 +1,6 @@
 //! Starts a simulator and talks to it.
 
-use std::io::{BufRead, BufReader, Write};
 use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -10,6 +8,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Mode, OFlags};
 use serde_json::Value;
 use tempfile::TempDir;
+
+use crate::sim_protocol;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_radiod-sim");
 
@@ -38,14 +38,9 @@ impl Sim {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let mut line = String::new();
-        BufReader::new(child.stdout.take().unwrap())
-            .read_line(&mut line)
-            .unwrap();
-        let ready: Value = serde_json::from_str(line.strip_prefix("ready ").unwrap()).unwrap();
         Self {
+            ports: sim_protocol::ready_ports(child.stdout.take().unwrap()),
             child,
-            ports: serde_json::from_value(ready["ports"].clone()).unwrap(),
             dir,
         }
     }
@@ -67,11 +62,7 @@ impl Sim {
     }
 
     pub fn ask(&self, line: &str) -> Value {
-        let mut socket = UnixStream::connect(self.path("control")).unwrap();
-        writeln!(socket, "{line}").unwrap();
-        let mut reply = String::new();
-        BufReader::new(socket).read_line(&mut reply).unwrap();
-        serde_json::from_str(&reply).unwrap()
+        sim_protocol::ask(&self.path("control"), line)
     }
 
     #[track_caller]

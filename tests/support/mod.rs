@@ -7,6 +7,7 @@ mod busctl;
 mod process;
 mod rig;
 mod sim;
+mod sim_protocol;
 
 use std::fmt::Debug;
 use std::time::{Duration, Instant};

@@ -1,13 +1,11 @@
 //! A running `radiod-sim`. `docs/simulator.md` has its control language.
 
-use std::io::{BufRead, BufReader, Write};
-use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-use super::{Process, until};
+use super::{Process, sim_protocol, until};
 
 pub struct Sim {
     pub process: Process,
@@ -28,18 +26,9 @@ impl Sim {
             .arg(&control)
             .args(flags);
         let mut process = Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()));
-        let mut line = String::new();
-        BufReader::new(process.0.stdout.as_mut().unwrap())
-            .read_line(&mut line)
-            .unwrap();
-        let ready: Value = serde_json::from_str(
-            line.strip_prefix("ready ")
-                .expect("the simulator did not start"),
-        )
-        .unwrap();
         Self {
+            ports: sim_protocol::ready_ports(process.0.stdout.as_mut().unwrap()),
             process,
-            ports: serde_json::from_value(ready["ports"].clone()).unwrap(),
             control,
         }
     }
@@ -49,11 +38,7 @@ impl Sim {
     }
 
     pub fn ask(&self, line: &str) -> Value {
-        let mut socket = UnixStream::connect(&self.control).unwrap();
-        writeln!(socket, "{line}").unwrap();
-        let mut reply = String::new();
-        BufReader::new(socket).read_line(&mut reply).unwrap();
-        serde_json::from_str(&reply).unwrap()
+        sim_protocol::ask(&self.control, line)
     }
 
     /// Gives a control command that has to succeed.

@@ -100,20 +100,15 @@ impl Coordinator {
         let delay = &mut self.controls[radio].delay;
         let (state, error) = match obstacle {
             Some(obstacle) => {
-                let Delay { since, failed, .. } = delay
-                    .filter(|delay| delay.failed || delay.for_modem == obstacle.is_modem)
-                    .unwrap_or(Delay {
-                        since: tick.now,
-                        for_modem: obstacle.is_modem,
-                        failed: false,
-                    });
-                let failed = failed || tick.reached(since + obstacle.patience);
-                *delay = Some(Delay {
-                    since,
+                delay.take_if(|delay| !delay.failed && delay.for_modem != obstacle.is_modem);
+                let delay = delay.get_or_insert(Delay {
+                    since: tick.now,
                     for_modem: obstacle.is_modem,
-                    failed,
+                    failed: false,
                 });
-                match (failed, enabled) {
+                delay.for_modem = obstacle.is_modem;
+                delay.failed = delay.failed || tick.reached(delay.since + obstacle.patience);
+                match (delay.failed, enabled) {
                     (true, _) => (SwitchState::Failed, obstacle.reason),
                     (false, true) => (SwitchState::TurningOn, String::new()),
                     (false, false) => (SwitchState::TurningOff, String::new()),

@@ -63,10 +63,7 @@ pub(super) async fn run(
             facts.rfkill.trouble.clone_from(&trouble);
             facts.rfkill.set_switches(&[]);
             for (kind, command) in unanswered {
-                *facts.rfkill.outcome(kind) = Outcome {
-                    serial: command.serial,
-                    error: trouble.clone(),
-                };
+                *facts.rfkill.outcome(kind) = Outcome::of(command, trouble.clone());
             }
         });
         // A device that never opened costs no timer: it is tried again with each request.
@@ -230,10 +227,8 @@ impl Session<'_> {
                 let done = switches.all(|switch| switch.soft != written.command.on);
                 let is_over = done || written.deadline <= Instant::now();
                 if is_over {
-                    *rfkill.outcome(kind) = Outcome {
-                        serial: written.command.serial,
-                        error: written.error.take().filter(|_| !done),
-                    };
+                    let error = written.error.take().filter(|_| !done);
+                    *rfkill.outcome(kind) = Outcome::of(written.command, error);
                 }
                 !is_over
             });

@@ -81,7 +81,7 @@ impl ExportedModem {
         Ok((sms, message))
     }
 
-    /// MethodCall it with `store_lock` held.
+    /// Call it with `store_lock` held.
     pub async fn sms_properties(&self, number: u64) -> Outcome<Properties> {
         let (sms, message) = self.read_sms(number).await?;
         Ok(sms::properties(&sms, &message))
