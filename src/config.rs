@@ -18,7 +18,7 @@ pub use self::messages::MessagesConfig;
 use crate::base::toml_file::{self, FileError, Seconds};
 use crate::net::LinkName;
 use crate::ril::data::Method;
-use crate::ril::{FlowControl, PortAddress, PortSpec};
+use crate::ril::{DataSpec, FlowControl, ModemSpec, PortAddress, PortSpec};
 
 pub const DEFAULT_PATH: &str = "/etc/radiod/radiod.toml";
 
@@ -98,13 +98,30 @@ impl ModemConfig {
             pin_file: None,
         }
     }
+}
 
-    pub fn port_spec(&self) -> PortSpec {
-        let defaults = PortSpec::new(self.port.clone());
-        PortSpec {
-            baud: self.baud.map_or(defaults.baud, NonZeroU32::get),
-            flow_control: self.flow_control,
-            ..defaults
+impl ModemSpec {
+    pub fn named(config: &ModemConfig) -> Self {
+        let defaults = PortSpec::new(config.port.clone());
+        let extra_interfaces = config.extra_interfaces.iter().map(|name| name.0.clone());
+        Self {
+            key: format!("port:{}", config.port),
+            port: PortSpec {
+                baud: config.baud.map_or(defaults.baud, NonZeroU32::get),
+                flow_control: config.flow_control,
+                ..defaults
+            },
+            data_port: config.data_port.clone(),
+            interface: config.interface.clone(),
+            data: DataSpec {
+                method: config.data_method,
+                names_interface: config.interface.is_some(),
+                names_data_port: config.data_port.is_some(),
+                extra_interfaces: extra_interfaces.collect(),
+            },
+            usb: None,
+            profile: config.profile.clone(),
+            pin_file: config.pin_file.clone(),
         }
     }
 }

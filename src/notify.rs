@@ -6,6 +6,8 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use event_listener::Event;
+use futures_util::stream::{BoxStream, unfold};
+use futures_util::{FutureExt, StreamExt};
 
 /// Locks a mutex whose contents stay usable even if a holder panicked.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -217,7 +219,26 @@ impl<T: Clone> Happenings<T> {
 /// Hears every happening since it registered, in order.
 pub struct Listener<T>(Arc<Shared<Backlog<T>>>);
 
+/// A listener's happenings, put into another layer's words.
+pub type Events<T> = BoxStream<'static, T>;
+
 impl<T> Listener<T> {
+    pub fn translated<U: Send + 'static>(
+        self,
+        mut translate: impl FnMut(Result<T, Missed>) -> Option<U> + Send + 'static,
+    ) -> Events<U>
+    where
+        T: Send + 'static,
+    {
+        let all = unfold(self, async |mut own| Some((own.next().await, own)));
+        Box::pin(all.filter_map(move |happening| std::future::ready(translate(happening))))
+    }
+
+    /// One that is waiting already.
+    pub fn try_next(&mut self) -> Option<Result<T, Missed>> {
+        self.next().now_or_never()
+    }
+
     /// Cancel-safe.
     pub async fn next(&mut self) -> Result<T, Missed> {
         let look = |backlog: &mut Backlog<T>| match std::mem::take(&mut backlog.missed) {

@@ -1,5 +1,6 @@
 //! Small parts that every layer may use. They know nothing of radios.
 
+pub mod agenda;
 pub mod async_fd;
 pub mod back_off;
 pub mod bus;

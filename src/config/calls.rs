@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::ril::sms::Number;
+use crate::ril::pdu::Number;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

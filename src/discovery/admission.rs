@@ -10,8 +10,8 @@ use super::device::Device;
 use super::plan::{Plan, Ports};
 use super::roster::{Roster, Traits};
 use crate::notify::lock;
-use crate::ril::{PortAddress, PortSpec, probe};
-use crate::tracker::{Modem, ModemSpec, Modems};
+use crate::ril::{ModemSpec, PortAddress, PortSpec, probe};
+use crate::tracker::{Modem, Modems};
 
 const ROSTER_KEY: &str = "discovery/roster";
 /// How often a silent modem is asked for its IMEI before its socket has to tell which one it is.
@@ -206,6 +206,7 @@ impl Admission {
             port: port_spec(&probed.ports.at),
             data_port: probed.ports.data.clone(),
             interface: device.links.first().map(|link| link.name.clone()),
+            data: Default::default(),
             usb: device.usb.as_ref().map(|usb| usb.id),
             profile: None,
             pin_file: None,

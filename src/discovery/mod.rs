@@ -31,7 +31,8 @@ use self::sysfs::Machine;
 pub use self::wake_up::WakeUp;
 use crate::base::bus::BusAddress;
 use crate::base::error::Result;
-use crate::tracker::{ModemSpec, Modems};
+use crate::ril::ModemSpec;
+use crate::tracker::Modems;
 
 /// The ports and the link of one device appear one after another.
 const SETTLING_TIME: Duration = Duration::from_millis(300);

@@ -6,8 +6,8 @@ use super::device::{self, Device};
 use super::plan::{Plan, layout_of, plan};
 use super::rivals::Rivals;
 use crate::base::error::Result;
-use crate::ril::PortAddress;
-use crate::tracker::{Modem, ModemSpec, Modems};
+use crate::ril::{ModemSpec, PortAddress};
+use crate::tracker::{Modem, Modems};
 
 pub struct Named {
     configured: ModemSpec,

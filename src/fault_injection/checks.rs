@@ -12,10 +12,9 @@ use super::expected::Outgoing;
 use super::request::Request;
 use super::script;
 use super::trace::Promise;
-use crate::ril::sms::Storage;
+use crate::ril::sms::{History, Inbox, Storage};
 use crate::store::messages::{Direction, Message, MessageState};
 use crate::tracker::data::ConnectionState;
-use crate::tracker::messaging::History;
 use crate::tracker::{ModemStatus, RadioState};
 
 const LOOK_EVERY: Duration = Duration::from_secs(10);
@@ -335,7 +334,7 @@ async fn messages_are_whole(daemon: &Daemon) -> CheckResult {
     for outgoing in &world.expected.outgoing {
         left_as_stated(outgoing, &stored, &sent)?;
     }
-    let history = History::of(&daemon.device.modem);
+    let history = History::of(daemon.device.modem.stored(), daemon.device.messaging.card());
     for storage in [Storage::Sim, Storage::Modem] {
         let slots = &modem["sms"]["storages"][storage.name()];
         let used = slots["used"].as_u64();

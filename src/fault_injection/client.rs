@@ -11,9 +11,8 @@ use super::trace::Promise;
 use super::world::World;
 use crate::airplane::{self, Radio};
 use crate::base::error::Result;
-use crate::ril::setup::{self, CommandLine};
+use crate::ril::RilError;
 use crate::ril::sim::SimState;
-use crate::ril::{Command, ModemError, Reply, RilError};
 use crate::tracker::data::ApnEdit;
 use crate::tracker::messaging::{Content, SendOptions};
 
@@ -130,17 +129,17 @@ impl Daemon {
         self.world
             .lock()
             .control(&format!("on {line} times 1 reply {reply}"));
-        let request = match raw {
-            true => setup::raw(&CommandLine::try_from(line.clone()).unwrap(), 10),
-            false => Command::new(&line, Reply::None).parse(|_| Ok(Vec::new())),
+        let radio = &self.device.modem.ril().radio;
+        let result = match raw {
+            true => radio.command(&line, Duration::from_secs(10)).await,
+            false => radio.plain_command(&line).await.map(|()| Vec::new()),
         };
-        let result = self.device.modem.ril().call(request).await;
         let fits = match &result {
             Ok(lines) => {
                 let answers = lines.iter().filter(|line| line.starts_with("+ASK"));
                 !refused && answers.eq(raw.then_some(&answer))
             }
-            Err(RilError::Modem(error)) => refused && *error == ModemError::Equipment(code),
+            Err(RilError::Modem(error)) => refused && error.words == format!("+CME ERROR: {code}"),
             Err(_) => true,
         };
         if !fits {

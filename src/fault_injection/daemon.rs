@@ -7,10 +7,10 @@ use std::time::Duration;
 use super::world::Shared;
 use crate::airplane::Airplane;
 use crate::config::Config;
-use crate::ril::Profiles;
+use crate::ril::{ModemSpec, Profiles};
 use crate::store::messages::MessageStore;
 use crate::store::{Store, StoreError};
-use crate::tracker::{Device, Modem, ModemSpec, Modems, Resources};
+use crate::tracker::{Device, Modem, Modems, Resources};
 
 /// Data ends at the modem: nothing here touches a link, a route or pppd.
 const SETTINGS: &str = r#"

@@ -3,7 +3,6 @@
 mod clock;
 pub(crate) mod dhcp;
 mod dns;
-mod driver;
 mod error;
 mod helper;
 mod knob;
@@ -16,7 +15,6 @@ mod probe;
 mod routes;
 
 pub(crate) use dns::Resolver;
-pub(crate) use driver::LinkDriver;
 pub(crate) use link::{Configuration, Link, LinkName, Observed, Stage, Wanted, has_ipv6};
 pub(crate) use monitor::Monitor;
 pub(crate) use probe::ProbeTarget;

@@ -1,19 +1,20 @@
-//! How a command can fail, and what a modem's error codes mean.
+//! How a request can fail, by meaning.
 
 use std::fmt;
 use std::time::Duration;
 
 use crate::base::error::{Error, ErrorKind};
 
+/// Inside a driver, `Code` is its protocol's own kind of refusal.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum RilError {
-    /// The command was never written.
+pub enum RilError<Code = Refused> {
+    /// The request was never sent.
     #[error("the modem is unavailable: {0}")]
     Unavailable(String),
-    /// The command was never written.
+    /// The request was never sent.
     #[error("too many commands are waiting for the modem")]
     QueueFull,
-    /// The command was never written.
+    /// The request was never sent.
     #[error("the command would turn the radio on, and the radio has to stay off")]
     RadioForbidden,
     /// The port closed with the command in flight.
@@ -27,66 +28,11 @@ pub enum RilError {
     ReplyTooLong,
     #[error("the modem's {0} could not be understood")]
     Malformed(&'static str),
+    /// The request was never sent.
+    #[error("{0}")]
+    Invalid(String),
     #[error("the modem answered {0}")]
-    Modem(ModemError),
-}
-
-impl RilError {
-    /// What the modem meant, if it was the modem that said no.
-    pub fn refusal(&self) -> Option<Refusal> {
-        match self {
-            Self::Modem(error) => Some(error.refusal()),
-            _ => None,
-        }
-    }
-}
-
-impl From<RilError> for Error {
-    fn from(error: RilError) -> Self {
-        let kind = match &error {
-            RilError::Unavailable(_) | RilError::Lost(_) => ErrorKind::Unavailable,
-            RilError::QueueFull => ErrorKind::Busy,
-            RilError::Timeout(_) => ErrorKind::Timeout,
-            RilError::RadioForbidden => ErrorKind::AirplaneMode,
-            RilError::ReplyTooLong => ErrorKind::LimitExceeded,
-            RilError::Aborted | RilError::Malformed(_) => ErrorKind::Failed,
-            RilError::Modem(error) => kind_of(error),
-        };
-        kind.because(error.to_string())
-    }
-}
-
-fn kind_of(error: &ModemError) -> ErrorKind {
-    match error.refusal() {
-        Refusal::NotYet => ErrorKind::Busy,
-        Refusal::Unsupported => ErrorKind::Unsupported,
-        Refusal::WrongPassword => ErrorKind::IncorrectPin,
-        Refusal::NoSim
-        | Refusal::NeedsPin
-        | Refusal::NeedsPuk
-        | Refusal::SimFailure
-        | Refusal::NoNetwork => ErrorKind::Unavailable,
-        Refusal::Other => ErrorKind::Failed,
-    }
-}
-
-/// A final result code other than success.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum ModemError {
-    /// `ERROR`, which gives no cause.
-    Plain,
-    Equipment(u16),
-    Message(u16),
-    NoCarrier,
-    Busy,
-    NoAnswer,
-    NoDialtone,
-    /// `>`, to a command that has no body.
-    Prompt,
-    /// `OK`, in place of the `>` that asks for the body.
-    NoPrompt,
-    /// A vendor's own code, or a verbose one that is not in the tables.
-    Other(String),
+    Modem(Code),
 }
 
 /// The causes that callers act on.
@@ -100,218 +46,160 @@ pub enum Refusal {
     NeedsPuk,
     SimFailure,
     NoNetwork,
+    /// The number that was dialled is busy.
+    UserBusy,
+    /// Radio-on was refused as modules refuse it that wait for their laptop's unlock.
+    FccLock,
     Other,
 }
 
-/// From 3GPP TS 27.007 section 9.2.
-const EQUIPMENT_ERRORS: &[(u16, &str)] = &[
-    (0, "phone failure"),
-    (3, "operation not allowed"),
-    (4, "operation not supported"),
-    (5, "PH-SIM PIN required"),
-    (10, "SIM not inserted"),
-    (11, "SIM PIN required"),
-    (12, "SIM PUK required"),
-    (13, "SIM failure"),
-    (14, "SIM busy"),
-    (15, "SIM wrong"),
-    (16, "incorrect password"),
-    (17, "SIM PIN2 required"),
-    (18, "SIM PUK2 required"),
-    (20, "memory full"),
-    (21, "invalid index"),
-    (22, "not found"),
-    (30, "no network service"),
-    (31, "network timeout"),
-    (32, "network not allowed - emergency calls only"),
-    (40, "network personalization PIN required"),
-    (50, "incorrect parameters"),
-    (100, "unknown"),
-    (103, "illegal MS"),
-    (106, "illegal ME"),
-    (107, "GPRS services not allowed"),
-    (111, "PLMN not allowed"),
-    (112, "location area not allowed"),
-    (113, "roaming not allowed in this location area"),
-    (126, "insufficient resources"),
-    (127, "missing or unknown APN"),
-    (128, "unknown PDP address or PDP type"),
-    (129, "user authentication failed"),
-    (132, "service option not supported"),
-    (133, "requested service option not subscribed"),
-    (134, "service option temporarily out of order"),
-    (148, "unspecified GPRS error"),
-    (149, "PDP authentication failure"),
-    (151, "last PDN disconnection not allowed"),
-    (171, "last PDN disconnection not allowed"),
-    (515, "initialisation in progress"),
-];
-
-/// From 3GPP TS 27.005 section 3.2.5; those below 128 are the network's, from TS 24.011.
-const MESSAGE_ERRORS: &[(u16, &str)] = &[
-    (1, "unassigned number"),
-    (8, "operator determined barring"),
-    (10, "call barred"),
-    (21, "short message transfer rejected"),
-    (38, "network out of order"),
-    (41, "temporary failure"),
-    (42, "congestion"),
-    (50, "requested facility not subscribed"),
-    (300, "ME failure"),
-    (302, "operation not allowed"),
-    (303, "operation not supported"),
-    (304, "invalid PDU mode parameter"),
-    (310, "SIM not inserted"),
-    (311, "SIM PIN required"),
-    (313, "SIM failure"),
-    (314, "SIM busy"),
-    (315, "SIM wrong"),
-    (316, "SIM PUK required"),
-    (320, "memory failure"),
-    (321, "invalid memory index"),
-    (322, "memory full"),
-    (330, "SMSC address unknown"),
-    (331, "no network service"),
-    (332, "network timeout"),
-    (340, "no +CNMA acknowledgement expected"),
-    (500, "unknown error"),
-    (515, "initialisation in progress"),
-];
-
-/// How final codes start that go on in the vendor's own words.
-const WORDED_ERRORS: [&str; 2] = ["+EXT ERROR", "MODEM ERROR"];
-const WORDS_FOR_UNSUPPORTED: [&str; 3] = ["NOT SUPPORT", "UNSUPPORTED", "UNIMPLEMENTED"];
-
-/// What follows the final code `name`. Without a colon only a number may, or it is mere text.
-fn cause_after<'a>(line: &'a str, name: &str) -> Option<&'a str> {
-    let cause = super::fields::body(line, name).or_else(|| {
-        let rest = line.strip_prefix(name)?.trim();
-        rest.bytes()
-            .all(|byte| byte.is_ascii_digit())
-            .then_some(rest)
-    })?;
-    Some(cause.trim_matches(['"', ' ', '.']))
+/// A protocol's way to say no.
+pub trait ErrorCode: fmt::Display {
+    fn refusal(&self) -> Refusal;
 }
 
-/// The number in `14`, `14,14` or `14 (SIM busy)`.
-fn leading_code(cause: &str) -> Option<u16> {
-    cause.split([',', ' ']).next()?.parse().ok()
+/// A refusal, with the modem's own words for it.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{words}")]
+pub struct Refused {
+    pub refusal: Refusal,
+    pub words: String,
 }
 
-impl ModemError {
-    /// The failure that `line` states, if it is a final result code.
-    pub fn parse(line: &str) -> Option<Self> {
-        let coded = |name, table: &[(u16, &str)], make: fn(u16) -> Self| {
-            let cause = cause_after(line.strip_prefix('+').unwrap_or(line), name)?;
-            let by_text = || {
-                table
-                    .iter()
-                    .find(|(_, text)| text.eq_ignore_ascii_case(cause))
-                    .map(|&(code, _)| code)
-            };
-            let code = leading_code(cause).or_else(by_text);
-            Some(code.map_or_else(|| Self::other(line), make))
-        };
-        match line {
-            "ERROR" => Some(Self::Plain),
-            "BUSY" => Some(Self::Busy),
-            "NO ANSWER" => Some(Self::NoAnswer),
-            "NO DIALTONE" | "NO DIAL TONE" => Some(Self::NoDialtone),
-            "COMMAND NOT SUPPORT" | "TOO MANY PARAMETERS" | "NA" | "ABORTED" => {
-                Some(Self::other(line))
-            }
-            _ if cause_after(line, "NO CARRIER").is_some() => Some(Self::NoCarrier),
-            _ if cause_after(line, "ERROR").is_some()
-                || WORDED_ERRORS.iter().any(|start| line.starts_with(start)) =>
-            {
-                Some(Self::other(line))
-            }
-            _ => coded("CME ERROR", EQUIPMENT_ERRORS, Self::Equipment)
-                .or_else(|| coded("CMS ERROR", MESSAGE_ERRORS, Self::Message)),
-        }
+impl ErrorCode for Refused {
+    fn refusal(&self) -> Refusal {
+        self.refusal
     }
+}
 
-    fn other(line: &str) -> Self {
-        Self::Other(super::charset::printable(line))
-    }
-
-    /// These also arrive alone when a call ends, so they complete only a dial or an answer.
-    pub fn ends_a_call(&self) -> bool {
-        matches!(
-            self,
-            Self::NoCarrier | Self::Busy | Self::NoAnswer | Self::NoDialtone
-        )
-    }
-
-    pub fn refusal(&self) -> Refusal {
+impl<Code: ErrorCode> RilError<Code> {
+    /// What the modem meant, if it was the modem that said no.
+    pub fn refusal(&self) -> Option<Refusal> {
         match self {
-            Self::Equipment(14 | 515) | Self::Message(314 | 515) => Refusal::NotYet,
-            Self::Equipment(4) | Self::Message(303) => Refusal::Unsupported,
-            Self::Other(text)
-                if WORDS_FOR_UNSUPPORTED
-                    .iter()
-                    .any(|words| text.to_ascii_uppercase().contains(words)) =>
-            {
-                Refusal::Unsupported
-            }
-            Self::Equipment(16) => Refusal::WrongPassword,
-            Self::Equipment(10) | Self::Message(310) => Refusal::NoSim,
-            Self::Equipment(11) | Self::Message(311) => Refusal::NeedsPin,
-            Self::Equipment(12) | Self::Message(316) => Refusal::NeedsPuk,
-            Self::Equipment(13 | 15) | Self::Message(313 | 315) => Refusal::SimFailure,
-            Self::Equipment(30 | 32) | Self::Message(331) => Refusal::NoNetwork,
-            _ => Refusal::Other,
+            Self::Modem(code) => Some(code.refusal()),
+            _ => None,
+        }
+    }
+
+    /// Whether it means "this modem does not do that", rather than "not now".
+    pub fn is_unsupported(&self) -> bool {
+        matches!(self, Self::Malformed(_))
+            || self
+                .refusal()
+                .is_some_and(|refusal| refusal != Refusal::NotYet)
+    }
+
+    /// Whether the modem said no in a way that neither waiting nor another SIM will change.
+    pub fn is_refused(&self) -> bool {
+        matches!(self.refusal(), Some(Refusal::Unsupported | Refusal::Other))
+    }
+
+    /// A timeout is not among these: a request that a modem ignores would stall it at each try.
+    pub fn is_passing(&self) -> bool {
+        matches!(self, Self::Unavailable(_) | Self::QueueFull | Self::Aborted)
+            || self.refusal() == Some(Refusal::NotYet)
+    }
+
+    /// For above the driver. `meaning` is what a refusal means where the code alone does not say.
+    pub(super) fn translate(self, meaning: Option<Refusal>) -> RilError {
+        match self {
+            Self::Unavailable(reason) => RilError::Unavailable(reason),
+            Self::QueueFull => RilError::QueueFull,
+            Self::RadioForbidden => RilError::RadioForbidden,
+            Self::Lost(reason) => RilError::Lost(reason),
+            Self::Timeout(time) => RilError::Timeout(time),
+            Self::Aborted => RilError::Aborted,
+            Self::ReplyTooLong => RilError::ReplyTooLong,
+            Self::Malformed(what) => RilError::Malformed(what),
+            Self::Invalid(cause) => RilError::Invalid(cause),
+            Self::Modem(code) => RilError::Modem(Refused {
+                refusal: meaning.unwrap_or(code.refusal()),
+                words: code.to_string(),
+            }),
         }
     }
 }
 
-impl fmt::Display for ModemError {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, code, table) = match self {
-            Self::Plain => return out.write_str("ERROR"),
-            Self::NoCarrier => return out.write_str("NO CARRIER"),
-            Self::Busy => return out.write_str("BUSY"),
-            Self::NoAnswer => return out.write_str("NO ANSWER"),
-            Self::NoDialtone => return out.write_str("NO DIALTONE"),
-            Self::Prompt => return out.write_str("with a prompt for text, which was cancelled"),
-            Self::NoPrompt => return out.write_str("OK without asking for the message"),
-            Self::Other(text) => return out.write_str(text),
-            Self::Equipment(code) => ("CME", code, EQUIPMENT_ERRORS),
-            Self::Message(code) => ("CMS", code, MESSAGE_ERRORS),
+impl<Code: ErrorCode> From<RilError<Code>> for Error {
+    fn from(error: RilError<Code>) -> Self {
+        let kind = match &error {
+            RilError::Unavailable(_) | RilError::Lost(_) => ErrorKind::Unavailable,
+            RilError::QueueFull => ErrorKind::Busy,
+            RilError::Timeout(_) => ErrorKind::Timeout,
+            RilError::RadioForbidden => ErrorKind::AirplaneMode,
+            RilError::ReplyTooLong => ErrorKind::LimitExceeded,
+            RilError::Invalid(_) => ErrorKind::InvalidArgument,
+            RilError::Aborted | RilError::Malformed(_) => ErrorKind::Failed,
+            RilError::Modem(code) => match code.refusal() {
+                Refusal::NotYet | Refusal::UserBusy => ErrorKind::Busy,
+                Refusal::Unsupported => ErrorKind::Unsupported,
+                Refusal::WrongPassword => ErrorKind::IncorrectPin,
+                Refusal::Other | Refusal::FccLock => ErrorKind::Failed,
+                _ => ErrorKind::Unavailable,
+            },
         };
-        write!(out, "+{name} ERROR: {code}")?;
-        match table.iter().find(|(known, _)| known == code) {
-            Some((_, meaning)) => write!(out, " ({meaning})"),
-            None => Ok(()),
-        }
+        kind.because(error.to_string())
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::ModemError::{self, *};
+/// A query that the modem does not know has the empty answer. One that it is not ready for has none.
+pub fn unless_refused<T: Default, Code: ErrorCode>(
+    result: Result<T, RilError<Code>>,
+) -> Result<T, RilError<Code>> {
+    match result.as_ref().err().and_then(RilError::refusal) {
+        None | Some(Refusal::NotYet) => result,
+        Some(_) => Ok(T::default()),
+    }
+}
 
-    #[test]
-    fn final_codes_come_in_many_shapes() {
-        for line in [
-            "+CME ERROR:14",
-            "+CME ERROR : 014",
-            "+CME ERROR 14",
-            "CME ERROR: 14",
-            "+CME ERROR: \"14\"",
-            "+CME ERROR: 14,14",
-            "+CME ERROR: 14 (SIM busy)",
-            "+CME ERROR: \"sim busy\"",
-            "+CME ERROR: SIM busy.",
-        ] {
-            assert_eq!(ModemError::parse(line), Some(Equipment(14)), "{line}");
+/// A reading of several parts, of which one may have failed.
+pub struct Partial<T> {
+    pub value: T,
+    /// The failure that most deserves another try.
+    pub failure: Option<RilError>,
+}
+
+impl<T> Partial<T> {
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Partial<U> {
+        let (value, failure) = (change(self.value), self.failure);
+        Partial { value, failure }
+    }
+}
+
+impl<T> From<T> for Partial<T> {
+    fn from(value: T) -> Self {
+        let failure = None;
+        Self { value, failure }
+    }
+}
+
+/// Collects the parts of one reading. A part that fails costs only itself.
+#[derive(Default)]
+pub(super) struct Parts {
+    pub failure: Option<RilError>,
+}
+
+impl Parts {
+    /// Gives up the whole reading only where the port is gone or is needed for something urgent.
+    pub fn keep<T>(
+        &mut self,
+        result: Result<T, impl Into<RilError>>,
+    ) -> Result<Option<T>, RilError> {
+        match result.map_err(Into::into) {
+            Ok(value) => return Ok(Some(value)),
+            Err(error @ (RilError::Aborted | RilError::Lost(_) | RilError::Unavailable(_))) => {
+                return Err(error);
+            }
+            Err(error) if self.failure.as_ref().is_none_or(RilError::is_unsupported) => {
+                self.failure = Some(error)
+            }
+            Err(_) => {}
         }
-        for line in ["+CMS ERROR", "+CME ERROR:", "ERROR: BAD COMMAND", "ERROR 7"] {
-            assert_eq!(ModemError::parse(line), Some(Other(line.into())));
-        }
-        assert_eq!(ModemError::parse("NO CARRIER: 16"), Some(NoCarrier));
-        for text in ["ERROR in pump 3", "ERRORS: 0", "BUSY today", "NO CARRIERS"] {
-            assert_eq!(ModemError::parse(text), None, "{text}");
-        }
+        Ok(None)
+    }
+
+    pub fn make<T>(self, value: T) -> Partial<T> {
+        let failure = self.failure;
+        Partial { value, failure }
     }
 }

@@ -1,53 +1,35 @@
-//! The radio interface layer: ports, the AT channel, and typed requests and reports.
-//!
-//! AT text exists only here.
+//! The radio interface layer. Trackers ask it for meanings and hear meanings from it, through one
+//! trait a concern. The drivers behind those are private.
 
-mod channel;
-mod charset;
-mod command;
+mod assembly;
+mod at;
 pub mod data;
-mod doze;
+mod driver;
 mod error;
-mod exchange;
-pub mod fields;
-mod flight;
-mod framer;
-#[cfg(fuzzing)]
-pub mod fuzzing;
-mod handle;
-mod handover;
-pub mod identity;
-pub mod operator;
+#[cfg(test)]
+pub mod fake;
+pub mod network;
+pub mod pdu;
 mod port;
-pub mod power;
-pub mod probe;
-mod profile;
-pub mod registration;
-mod reject_cause;
-mod report;
-mod resync;
-pub mod setup;
-pub mod signal;
+mod profiles;
+pub mod radio;
+pub mod retry;
 pub mod sim;
 pub mod sms;
-pub mod stored;
-mod traffic_log;
-mod tty;
+mod spec;
+mod text;
 pub mod ussd;
 pub mod voice;
 
+pub use assembly::{Core, Ril};
+pub use at::probe;
+pub use driver::{Channel, ChannelError, Driver, DriverSettings, Event, Opening};
 #[cfg(test)]
-mod channel_tests;
-#[cfg(test)]
-mod leniency_tests;
-#[cfg(test)]
-mod parser_tests;
+pub use error::Refused;
+pub use error::{Partial, Refusal, RilError, unless_refused};
+pub use port::{FlowControl, PortAddress, PortError, PortSpec};
+pub use profiles::{Profiles, UsbId, UsbLayout};
+pub use spec::{DataSpec, ModemSpec};
 
-pub use channel::{Channel, ChannelError, ChannelEvent};
-pub use charset::Charset;
-pub use command::{Command, Line, Reply, Request, Response};
-pub use error::{ModemError, Refusal, RilError};
-pub use handle::Ril;
-pub use port::{FlowControl, Port, PortAddress, PortError, PortSpec};
-pub use profile::{Profile, Profiles, UsbId, UsbLayout};
-pub use report::{Indicator, Report, Unsolicited};
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;

@@ -1,12 +1,12 @@
-//! The SIM's lock: its state, the PIN commands and the retry counters.
+//! The SIM: its state, its lock, and whose it is.
+
+pub(super) mod files;
 
 use std::fmt;
 
-use super::fields::Fields;
-use super::profile::RetryQuery;
-use super::{Command, Refusal, Reply, Request, RilError};
+use async_trait::async_trait;
 
-const PIN_SECONDS: u64 = 20;
+use super::{Partial, Refusal, RilError};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SimState {
@@ -43,28 +43,12 @@ impl SimState {
         )
     }
 
-    fn from_code(code: &str) -> Self {
-        match code.replace('_', " ").as_str() {
-            // The second PIN guards only a few settings.
-            "READY" | "SIM PIN2" | "SIM PUK2" => Self::Ready,
-            "SIM PIN" => Self::Pin,
-            "SIM PUK" => Self::Puk,
-            "NOT INSERTED" | "SIM REMOVED" | "SIM NOT INSERTED" => Self::Absent,
-            "BLOCKED" | "SIM BLOCKED" => Self::Failed,
-            code if code.starts_with("PH-") || code.starts_with("PH ") => Self::NetworkLocked,
-            _ => Self::NotReady,
-        }
-    }
-
-    /// Modems state most of these as an error to the query.
-    pub fn from_error(error: &RilError) -> Option<Self> {
-        match error.refusal()? {
-            Refusal::NoSim => Some(Self::Absent),
-            Refusal::NeedsPin => Some(Self::Pin),
-            Refusal::NeedsPuk => Some(Self::Puk),
-            Refusal::SimFailure => Some(Self::Failed),
-            Refusal::NotYet => Some(Self::NotReady),
-            _ => None,
+    /// Whether `error` blames the card for something that this state does not explain.
+    pub fn is_contradicted_by(self, error: &RilError) -> bool {
+        match error.refusal() {
+            Some(Refusal::NoSim | Refusal::SimFailure) => self.is_readable(),
+            Some(Refusal::NeedsPin | Refusal::NeedsPuk) => self == Self::Ready,
+            _ => false,
         }
     }
 }
@@ -86,6 +70,10 @@ impl Pin {
         let valid =
             (least..=8).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
         valid.then(|| Self(digits.to_owned()))
+    }
+
+    pub(super) fn digits(&self) -> &str {
+        &self.0
     }
 
     /// Tells most PINs apart, and is too short to give one back.
@@ -110,130 +98,41 @@ pub struct Retries {
     pub puk: Option<u8>,
 }
 
-impl Retries {
-    fn if_any(self) -> Result<Self, RilError> {
-        // A card counts in four bits, so more than that stands for "not known".
-        let [pin, puk] = [self.pin, self.puk].map(|left| left.filter(|&left| left <= 0xF));
-        if pin.is_none() && puk.is_none() {
-            Err(RilError::Malformed("retry counters"))
-        } else {
-            Ok(Self { pin, puk })
-        }
-    }
+/// `None` is what could not be read this time.
+#[derive(Default)]
+pub struct Subscriber {
+    pub imsi: String,
+    pub operator_code: Option<String>,
+    /// For a card that does not say how long its MNC is.
+    pub likely_operator_code: Option<String>,
+    pub operator_name: Option<String>,
+    pub number: Option<String>,
 }
 
-pub fn query() -> Request<SimState> {
-    let command = Command {
-        may_lack_final_code: true,
-        ..Command::new("AT+CPIN?", Reply::Single("+CPIN"))
-    };
-    command.parse(|response| Ok(SimState::from_code(&response.last("+CPIN")?.word(0))))
+/// Each costs a try if its code is wrong.
+#[derive(Clone, Copy, Debug)]
+pub enum PinOperation<'a> {
+    Enter(&'a Pin),
+    Unblock { puk: &'a Pin, new: &'a Pin },
+    Change { old: &'a Pin, new: &'a Pin },
+    SetEnabled(bool, &'a Pin),
 }
 
-fn with_pin(line: String) -> Request<()> {
-    Command::new(line, Reply::None)
-        .within(PIN_SECONDS)
-        .secret()
-        .done()
-}
+#[async_trait]
+pub trait Sim: Send + Sync {
+    async fn state(&self) -> Result<SimState, RilError>;
 
-pub fn enter_pin(pin: &Pin) -> Request<()> {
-    with_pin(format!("AT+CPIN=\"{}\"", pin.0))
-}
+    async fn iccid(&self) -> Result<String, RilError>;
 
-pub fn enter_puk(puk: &Pin, new_pin: &Pin) -> Request<()> {
-    with_pin(format!("AT+CPIN=\"{}\",\"{}\"", puk.0, new_pin.0))
-}
+    async fn imsi(&self) -> Result<String, RilError>;
 
-pub fn change_pin(old: &Pin, new: &Pin) -> Request<()> {
-    with_pin(format!("AT+CPWD=\"SC\",\"{}\",\"{}\"", old.0, new.0))
-}
+    async fn subscriber(&self) -> Result<Partial<Subscriber>, RilError>;
 
-pub fn set_pin_enabled(enabled: bool, pin: &Pin) -> Request<()> {
-    with_pin(format!(
-        "AT+CLCK=\"SC\",{},\"{}\"",
-        u8::from(enabled),
-        pin.0
-    ))
-}
+    /// Some modems count only for the lock that is pending, which `state` names.
+    async fn retries(&self, state: SimState) -> Result<Retries, RilError>;
 
-pub fn pin_enabled() -> Request<bool> {
-    Command::new("AT+CLCK=\"SC\",2", Reply::Single("+CLCK")).parse(|response| {
-        let status = response.last("+CLCK")?.number::<u8>(0);
-        Ok(status.ok_or(RilError::Malformed("lock status"))? == 1)
-    })
-}
+    async fn is_pin_enabled(&self) -> Result<bool, RilError>;
 
-/// Alternatives: the vendor's command, the standard one, and asking the card itself.
-pub fn retries(vendor: Option<&RetryQuery>, state: SimState) -> Vec<Request<Retries>> {
-    let standard = Command::new("AT+CPINR", Reply::Multi("+CPINR")).parse(|response| {
-        let left = |code| {
-            response
-                .all("+CPINR")
-                .find(|fields| fields.word(0) == code)
-                .and_then(|fields| fields.number(1))
-        };
-        Retries {
-            pin: left("SIM PIN"),
-            puk: left("SIM PUK"),
-        }
-        .if_any()
-    });
-    // VERIFY or UNBLOCK with no code spends no try, and answers 63Cx with x tries left.
-    let instruction = if state == SimState::Puk { "2C" } else { "20" };
-    let card = Command::new(
-        format!("AT+CSIM=10,\"00{instruction}000100\""),
-        Reply::Single("+CSIM"),
-    )
-    .parse(move |response| {
-        let status = response
-            .last("+CSIM")?
-            .hex(1)
-            .filter(|status| status & 0xFFF0 == 0x63C0);
-        counting_current(state, status.map(|status| (status & 0xF) as u8)).if_any()
-    });
-    vendor
-        .map(|query| vendor_retries(query, state))
-        .into_iter()
-        .chain([standard, card])
-        .collect()
-}
-
-fn counting_current(state: SimState, left: Option<u8>) -> Retries {
-    if state == SimState::Puk {
-        Retries {
-            pin: Some(0),
-            puk: left,
-        }
-    } else {
-        Retries {
-            pin: left,
-            puk: None,
-        }
-    }
-}
-
-fn vendor_retries(query: &RetryQuery, state: SimState) -> Request<Retries> {
-    let (query, command) = (query.clone(), query.command.command());
-    // Any other line is a report, whose numbers must not pass for tries that are left.
-    let name = command.name().to_owned();
-    command.parse(move |response| {
-        let mut lines = response.texts().filter_map(|line| Fields::of(line, &name));
-        let fields = lines.find(|fields| {
-            query
-                .first_field
-                .as_ref()
-                .is_none_or(|first| fields.word(0).eq_ignore_ascii_case(first))
-        });
-        let fields = fields.ok_or(RilError::Malformed("retry counters"))?;
-        let field = |index: Option<usize>| fields.number(index?);
-        match query.current {
-            Some(_) => counting_current(state, field(query.current)),
-            None => Retries {
-                pin: field(query.pin),
-                puk: field(query.puk),
-            },
-        }
-        .if_any()
-    })
+    /// It is sent once, whatever comes of it.
+    async fn use_pin(&self, operation: PinOperation<'_>) -> Result<(), RilError>;
 }

@@ -10,8 +10,7 @@ use super::authority::{Action, Authority};
 use super::changes::Changes;
 use super::object::Object;
 use crate::base::error::Error;
-use crate::ril::operator::FoundNetwork;
-use crate::ril::signal::Signal;
+use crate::ril::network::{FoundNetwork, Signal};
 use crate::tracker::{Modem, Reception, ServiceState};
 
 type Record = HashMap<&'static str, Variant<'static>>;

@@ -2,12 +2,14 @@
 
 mod database;
 pub mod messages;
+mod modem_store;
 mod wishes;
 
 use std::path::PathBuf;
 
 use crate::base::error::{Error, ErrorKind};
 pub use database::{Database, Origin, Schema};
+pub use modem_store::ModemStore;
 pub use wishes::Store;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -6,6 +6,7 @@ use super::messaging::Messaging;
 use super::readiness::Readiness;
 use super::ussd::Ussd;
 use super::voice::Voice;
+use crate::ril::Ril;
 
 #[derive(Clone)]
 pub struct Device {
@@ -17,13 +18,14 @@ pub struct Device {
 }
 
 impl Device {
-    pub(super) fn start(modem: Modem) -> Self {
+    pub(super) fn start(modem: Modem, ril: Ril) -> Self {
+        super::service_state::start(&modem);
         let readiness = Readiness::start(&modem);
-        let messaging = Messaging::start(&modem, &readiness);
-        let ussd = Ussd::start(&modem, &readiness);
-        let voice = Voice::start(&modem, &readiness);
+        let messaging = Messaging::start(&modem, &readiness, ril.sms);
+        let ussd = Ussd::start(&modem, &readiness, ril.ussd);
+        let voice = Voice::start(&modem, &readiness, ril.voice);
         Self {
-            data: Data::start(modem.clone(), voice.clone()),
+            data: Data::start(modem.clone(), voice.clone(), ril.data),
             messaging,
             ussd,
             voice,

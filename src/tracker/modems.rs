@@ -4,34 +4,18 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::modem::wish_key;
-use super::pacing::Pacing;
-use super::power::PowerWishes;
-use super::{Device, Modem, ModemSpec, Permission};
-use crate::base::bus::Bus;
+use super::service_state::{Pacing, PowerWishes};
+use super::{Device, Modem, Permission, Resources};
 use crate::base::error::{ErrorKind, Result};
-use crate::config::Config;
 use crate::notify::{Publisher, Registrant, lock};
-use crate::ril::Profiles;
-use crate::store::messages::MessageStore;
-use crate::store::{Origin, Store};
+use crate::ril::{ModemSpec, Ril};
+use crate::store::{ModemStore, Origin};
 
 const MAX_MODEMS: usize = 256;
 /// Set while the radios are left as found, so that a restart does not end that.
 const AS_FOUND_KEY: &str = "modems/as-found";
 /// Well within the 5 s that logind waits by default.
 const SLEEP_PREPARATION_TIME: Duration = Duration::from_secs(2);
-
-/// What every tracker may use.
-#[derive(Clone)]
-pub struct Resources {
-    pub config: Arc<Config>,
-    pub store: Store,
-    pub messages: MessageStore,
-    pub profiles: Profiles,
-    /// For calls to other services.
-    pub bus: Bus,
-}
 
 #[derive(Clone)]
 pub struct Modems(Arc<Inner>);
@@ -86,15 +70,12 @@ impl Modems {
             );
         }
         let number = self.number_for(&spec.key, &present)?;
-        let pacing = self.pacing_for(&spec);
-        let modem = Modem::start(
-            number,
-            spec,
-            self.0.resources.clone(),
-            *lock(&self.0.wishes),
-            pacing,
-        );
-        let device = Device::start(modem.clone());
+        let (resources, wishes) = (self.0.resources.clone(), *lock(&self.0.wishes));
+        let stored = ModemStore::new(&resources.store, &spec.key);
+        let pacing = self.pacing_for(&spec.key, &stored);
+        let ril = Ril::new(&spec, resources.driver_settings(stored));
+        let modem = Modem::new(number, spec, resources, ril.core.clone(), wishes, pacing);
+        let device = Device::start(modem.clone(), ril);
         self.0.devices.update(|devices| {
             devices.push(device);
             devices.sort_by_key(|device| device.modem.number());
@@ -102,11 +83,11 @@ impl Modems {
         Ok(modem)
     }
 
-    fn pacing_for(&self, spec: &ModemSpec) -> Arc<Pacing> {
+    fn pacing_for(&self, key: &str, stored: &ModemStore) -> Arc<Pacing> {
         let (keys, mut pacings) = (lock(&self.0.keys), lock(&self.0.pacings));
         pacings.retain(|key, _| keys.contains(key));
-        let load = || Pacing::load(&self.0.resources.store, |name| wish_key(spec, name));
-        pacings.entry(spec.key.clone()).or_insert_with(load).clone()
+        let load = || Pacing::load(stored);
+        pacings.entry(key.to_owned()).or_insert_with(load).clone()
     }
 
     /// Sets the next number aside for a modem that may be added later.
@@ -169,7 +150,7 @@ impl Modems {
     fn change_wishes(&self, change: impl Fn(&mut PowerWishes)) {
         change(&mut lock(&self.0.wishes));
         for device in self.list() {
-            device.modem.update(|state, _| change(&mut state.wishes));
+            device.modem.change_wishes(&change);
         }
     }
 

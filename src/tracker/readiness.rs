@@ -1,13 +1,14 @@
 //! When messages, USSD and calls may use the port for work that nobody is waiting for.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Modem, ModemStatus, RadioState};
 use crate::notify::{Publisher, Registrant};
+use crate::ril::RilError;
 use crate::ril::sim::SimState;
-use crate::ril::{Refusal, Request, RilError};
 
 /// After the radio is switched, the port is left to the core for this long, to register.
 const HOLD_OFF: Duration = Duration::from_millis(500);
@@ -56,14 +57,12 @@ impl Conditions {
 
 #[derive(Clone)]
 pub struct Readiness {
-    modem: Modem,
     conditions: Publisher<Conditions>,
 }
 
 impl Readiness {
     pub(super) fn start(modem: &Modem) -> Self {
         let readiness = Self {
-            modem: modem.clone(),
             conditions: Publisher::default(),
         };
         let (mut status, conditions) = (modem.watch(), readiness.conditions.clone());
@@ -99,46 +98,51 @@ impl Readiness {
         }
     }
 
-    /// Waits for an epoch after `applied`, applies `settings` in it, and returns it. A setting that
-    /// the modem does not have is passed over; one that it is not ready for is tried again.
-    pub(super) async fn apply_anew(&self, applied: u64, settings: fn() -> Vec<Request<()>>) -> u64 {
-        self.watch()
-            .until(|conditions| conditions.epoch > applied)
-            .await;
+    /// Runs background work, which stands still while the core needs the modem. It fails as soon as
+    /// the modem may have lost the settings of `epoch`.
+    pub(super) async fn within<T, E: From<RilError>>(
+        &self,
+        epoch: u64,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        let mut work = pin!(work);
+        while self.now().usable_from.is_some() {
+            let usable = self.usable().await;
+            let is_other =
+                |now: &Conditions| (now.usable_from, now.epoch) != (usable.usable_from, epoch);
+            tokio::select! {
+                biased;
+                () = self.conditions.wait_for(is_other) => if self.now().epoch != epoch {
+                    break;
+                },
+                result = &mut work => return result,
+            }
+        }
+        Err(RilError::Unavailable("it is being set up".into()).into())
+    }
+
+    /// Waits for an epoch after `applied`, runs `set_up` in it until it works, and returns it.
+    pub(super) async fn set_up_anew<F: Future<Output = Result<(), RilError>>>(
+        &self,
+        applied: u64,
+        set_up: impl Fn() -> F,
+    ) -> u64 {
+        self.conditions.wait_for(|now| now.epoch > applied).await;
         let epoch = self.usable().await.epoch;
         for _ in 0..SETTING_TRIES {
-            let mut complete = true;
-            for setting in settings() {
-                if self.usable().await.epoch != epoch {
-                    return epoch;
-                }
-                complete &= !self
-                    .modem
-                    .ril()
-                    .call(setting)
-                    .await
-                    .is_err_and(|error| is_passing(&error));
-            }
-            if complete {
+            if self.usable().await.epoch != epoch {
                 break;
             }
-            sleep(SETTING_PAUSE).await;
+            match self.within(epoch, set_up()).await {
+                Err(error) if error.is_passing() && self.now().usable_from.is_some() => {
+                    sleep(SETTING_PAUSE).await
+                }
+                Err(error) if error.is_passing() => {}
+                _ => break,
+            }
         }
         epoch
     }
-}
-
-/// A timeout is not among these: a command that a modem ignores would stall the port at each try.
-pub(super) fn is_passing(error: &RilError) -> bool {
-    matches!(
-        error,
-        RilError::Unavailable(_) | RilError::QueueFull | RilError::Aborted
-    ) || error.refusal() == Some(Refusal::NotYet)
-}
-
-/// Whether the modem said no in a way that waiting will not change.
-pub(super) fn is_refused(error: &RilError) -> bool {
-    matches!(error.refusal(), Some(Refusal::Unsupported | Refusal::Other))
 }
 
 #[cfg(test)]

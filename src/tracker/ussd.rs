@@ -1,24 +1,26 @@
 //! USSD: one dialogue at a time, started by a user or by the network.
 
+use std::future::pending;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::readiness::{Readiness, is_refused};
+use self::ril::{LateRefusal, UssdRefusal, UssdReport, UssdRequest, UssdStatus};
+use super::readiness::Readiness;
 use super::{Modem, RadioState};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::notify::{Happenings, Listener, Publisher, Registrant, lock};
-use crate::ril::ussd::{self, Dialect, Report, Status};
-use crate::ril::{ModemError, RilError, Unsolicited};
+use crate::notify::{Events, Happenings, Listener, Publisher, Registrant, lock};
+use crate::ril::{RilError, ussd as ril};
 
 /// How long the network gets to answer, once the modem has taken the request.
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 /// Networks drop a dialogue sooner than this, and not every modem says so.
 const REPLY_TIME: Duration = Duration::from_secs(600);
-/// How long the port stays reserved for a final code once the answer has come.
-const FINAL_CODE_TIME: Duration = Duration::from_secs(2);
+/// How long the modem gets for the result of the request once the answer has come.
+const RESULT_TIME: Duration = Duration::from_secs(2);
 /// How long an ending that has text, and one that has none, waits for a better answer behind it.
 const ENDING_TIME: Duration = Duration::from_secs(1);
 const BARE_ENDING_TIME: Duration = Duration::from_secs(5);
@@ -47,12 +49,13 @@ pub struct Ussd(Arc<Inner>);
 
 struct Inner {
     modem: Modem,
+    ril: Arc<dyn ril::Ussd>,
     state: Publisher<UssdState>,
     notices: Happenings<()>,
     dialogue: Mutex<Dialogue>,
     cancelled: Notify,
     /// An ending heard during the request, and when. It may be that of an earlier dialogue.
-    ending: Publisher<Option<(Report, Instant)>>,
+    ending: Publisher<Option<(UssdReport, Instant)>>,
 }
 
 #[derive(Default)]
@@ -61,70 +64,47 @@ struct Dialogue {
     asker: Option<oneshot::Sender<Result<String>>>,
     notice: Option<String>,
     /// Counts requests, so that one that has ended cannot disturb the next.
-    turn: u64,
-    /// The modem refused this dialogue packed as its profile says. It is not remembered for the
-    /// next, as the refusal may have had another cause.
-    other_packing: bool,
+    serial: u64,
     /// Why the modem refused this request as first written: the cause if the other way fails too.
     first_refusal: Option<RilError>,
 }
 
 /// What a report means to the one who asked.
-fn answer(report: Report) -> Result<String> {
+fn answer(report: UssdReport) -> Result<String> {
     match report.status {
-        Status::Done | Status::AnswerWanted => Ok(report.text),
-        Status::EndedByNetwork if !report.text.is_empty() => Ok(report.text),
-        Status::EndedByNetwork => {
+        UssdStatus::Done | UssdStatus::AnswerWanted => Ok(report.text),
+        UssdStatus::EndedByNetwork if !report.text.is_empty() => Ok(report.text),
+        UssdStatus::EndedByNetwork => {
             Err(ErrorKind::Failed.because("the network ended the dialogue without an answer"))
         }
-        Status::OtherClient => {
+        UssdStatus::OtherClient => {
             Err(ErrorKind::Busy.because("another client of the modem has answered"))
         }
-        Status::Unsupported => {
+        UssdStatus::Unsupported => {
             Err(ErrorKind::Unsupported.because("the network does not support this request"))
         }
-        Status::TimedOut => Err(ErrorKind::Timeout.because("the network timed out")),
-    }
-}
-
-/// A bare `ERROR` may also be left over from another command, so an answer still gets time.
-async fn late_refusal(lines: &mut Listener<Unsolicited>) -> ModemError {
-    loop {
-        if let Some(error) = lines
-            .next()
-            .await
-            .ok()
-            .as_ref()
-            .and_then(ussd::late_refusal)
-        {
-            if error == ModemError::Plain {
-                sleep(BARE_ENDING_TIME).await;
-            }
-            return error;
-        }
+        UssdStatus::TimedOut => Err(ErrorKind::Timeout.because("the network timed out")),
     }
 }
 
 impl Ussd {
-    pub(super) fn start(modem: &Modem, readiness: &Readiness) -> Self {
+    pub(super) fn start(modem: &Modem, readiness: &Readiness, ril: Arc<dyn ril::Ussd>) -> Self {
         let notices = Happenings::new(MAX_UNREAD_NOTICES);
         let ussd = Self(Arc::new(Inner {
             modem: modem.clone(),
+            ril: ril.clone(),
             state: Publisher::default(),
             notices,
             dialogue: Mutex::default(),
             cancelled: Notify::new(),
             ending: Publisher::default(),
         }));
-        modem.spawn(
-            ussd.clone()
-                .listen(readiness.clone(), modem.ril().unsolicited()),
-        );
+        modem.spawn(ussd.clone().listen(readiness.clone(), ril.reports()));
         let readiness = readiness.clone();
         modem.spawn(async move {
             let mut epoch = 0;
             loop {
-                epoch = readiness.apply_anew(epoch, ussd::settings).await;
+                epoch = readiness.set_up_anew(epoch, || ril.set_up()).await;
             }
         });
         ussd
@@ -150,17 +130,11 @@ impl Ussd {
             .ok_or_else(|| ErrorKind::NotFound.because("the network has sent no notice"))
     }
 
-    fn dialect(&self) -> Dialect {
-        let packed = self.0.modem.profile().packed_ussd != lock(&self.0.dialogue).other_packing;
-        Dialect {
-            charset: self.0.modem.status_of(|status| status.charset),
-            packed,
-        }
-    }
-
     /// Starts a dialogue or answers in one, and gives the network's text.
     pub async fn send(&self, text: &str) -> Result<String> {
-        ussd::send(text, self.dialect())
+        self.0
+            .ril
+            .check(text)
             .map_err(|error| ErrorKind::InvalidArgument.because(error.to_string()))?;
         let status = self.0.modem.status();
         status.require_radio()?;
@@ -173,18 +147,17 @@ impl Ussd {
             return Err(ErrorKind::Busy.because("another USSD request is waiting for its answer"));
         }
         let (asker, answered) = oneshot::channel();
-        let turn = {
+        let serial = {
             let mut dialogue = lock(&self.0.dialogue);
-            (dialogue.asker, dialogue.turn) = (Some(asker), dialogue.turn + 1);
+            (dialogue.asker, dialogue.serial) = (Some(asker), dialogue.serial + 1);
             dialogue.first_refusal = None;
-            dialogue.other_packing &= before != UssdState::Idle;
-            dialogue.turn
+            dialogue.serial
         };
         self.0.state.set(UssdState::Active);
         // A task of its own sees the request through, even if the answer comes first or the caller leaves.
         self.0.modem.spawn(
             self.clone()
-                .ask(text.to_owned(), turn, before == UssdState::Idle),
+                .ask(text.to_owned(), serial, before == UssdState::Idle),
         );
         tokio::select! {
             biased;
@@ -193,33 +166,39 @@ impl Ussd {
         }
     }
 
-    async fn ask(self, text: String, turn: u64, starts_dialogue: bool) {
+    async fn ask(self, text: String, serial: u64, starts_dialogue: bool) {
         let is_current =
-            || self.state() == UssdState::Active && lock(&self.0.dialogue).turn == turn;
-        let mut lines = self.0.modem.ril().unsolicited();
-        let mut result = self.request(&text, &is_current, &mut lines).await;
-        let has_text = |ending: &Option<(Report, _)>| {
+            || self.state() == UssdState::Active && lock(&self.0.dialogue).serial == serial;
+        let kind = if starts_dialogue {
+            UssdRequest::Start
+        } else {
+            UssdRequest::Reply
+        };
+        let mut result = self.request(&text, kind, &is_current).await;
+        let has_text = |ending: &Option<(UssdReport, _)>| {
             ending
                 .as_ref()
                 .is_some_and(|(report, _)| !report.text.is_empty())
         };
         if self.0.ending.read(has_text) && result.is_err() {
             // The network has spoken, whatever the modem makes of it.
-            result = Ok(());
+            result = Ok(Box::pin(pending()));
         }
-        if starts_dialogue && result.as_ref().is_err_and(ussd::may_be_about_packing) && is_current()
+        if let Err(refusal) = &result
+            && refusal.may_be_about_coding
+            && starts_dialogue
+            && is_current()
         {
             self.0.ending.set(None);
-            {
-                let mut dialogue = lock(&self.0.dialogue);
-                (dialogue.other_packing, dialogue.first_refusal) = (true, result.err());
-            }
-            result = self.request(&text, &is_current, &mut lines).await;
+            lock(&self.0.dialogue).first_refusal = Some(refusal.error.clone());
+            result = self
+                .request(&text, UssdRequest::StartInOtherCoding, &is_current)
+                .await;
         }
         let mut states = self.watch();
         let error = match result {
-            Err(error) => error.into(),
-            Ok(()) => tokio::select! {
+            Err(refusal) => refusal.error.into(),
+            Ok(late_refusal) => tokio::select! {
                 biased;
                 _ = states.until(|_| !is_current()) => return,
                 () = self.ending_stands(true) => {
@@ -229,7 +208,7 @@ impl Ussd {
                     }
                     return;
                 }
-                error = late_refusal(&mut lines) => RilError::Modem(error).into(),
+                error = late_refusal => error.into(),
                 () = sleep(ANSWER_TIME) => ErrorKind::Timeout.because(format!(
                     "the network did not answer within {} s",
                     ANSWER_TIME.as_secs()
@@ -243,10 +222,10 @@ impl Ussd {
     }
 
     /// Returns once an ending has been heard, and nothing better has followed it in time.
-    async fn ending_stands(&self, has_final_code: bool) {
+    async fn ending_stands(&self, has_result: bool) {
         self.0.ending.wait_for(Option::is_some).await;
         if let Some((report, heard)) = self.0.ending.get()
-            && (report.text.is_empty() || !has_final_code)
+            && (report.text.is_empty() || !has_result)
         {
             sleep_until(heard + BARE_ENDING_TIME).await;
         } else {
@@ -254,33 +233,28 @@ impl Ussd {
         }
     }
 
-    /// Passes over the `lines` that come ahead of the final code.
     async fn request(
         &self,
         text: &str,
+        kind: UssdRequest,
         is_current: &(dyn Fn() -> bool + Sync),
-        lines: &mut Listener<Unsolicited>,
-    ) -> Result<(), RilError> {
+    ) -> Result<LateRefusal, UssdRefusal> {
         let answered = async {
             self.watch().until(|_| !is_current()).await;
-            sleep(FINAL_CODE_TIME).await;
+            sleep(RESULT_TIME).await;
         };
-        let earlier_lines = async {
-            loop {
-                let _ = lines.next().await;
-            }
-        };
-        let request =
-            ussd::send(text, self.dialect()).map_err(|_| RilError::Malformed("character set"))?;
         tokio::select! {
             biased;
-            result = self.0.modem.ril().call(request) => result,
-            () = answered => Ok(()),
-            () = self.ending_stands(false) => Ok(()),
-            // Frees the port of a modem that holds its final code back until the network answers.
-            () = self.0.cancelled.notified() => Err(RilError::Aborted),
-            never = earlier_lines => never,
+            result = self.0.ril.send(text, kind) => return result,
+            () = answered => {}
+            () = self.ending_stands(false) => {}
+            // Frees a modem that holds its result back until the network answers.
+            () = self.0.cancelled.notified() => {
+                let (error, may_be_about_coding) = (RilError::Aborted, false);
+                return Err(UssdRefusal { error, may_be_about_coding });
+            }
         }
+        Ok(Box::pin(pending()))
     }
 
     pub async fn cancel(&self) -> Result<()> {
@@ -291,8 +265,8 @@ impl Ussd {
 
     /// Some modems answer with an error when there is no dialogue to end.
     async fn release(&self) -> Result<()> {
-        match self.0.modem.ril().call(ussd::cancel()).await {
-            Err(error) if !is_refused(&error) => Err(error.into()),
+        match self.0.ril.cancel().await {
+            Err(error) if !error.is_refused() => Err(error.into()),
             _ => Ok(()),
         }
     }
@@ -306,7 +280,6 @@ impl Ussd {
         self.0.state.set(state);
         self.set_ending(None);
         let mut dialogue = lock(&self.0.dialogue);
-        dialogue.other_packing &= answer.is_ok();
         let first_refusal = dialogue.first_refusal.take();
         if let Some(asker) = dialogue.asker.take() {
             let _ = asker.send(answer.map_err(|error| first_refusal.map_or(error, Error::from)));
@@ -314,7 +287,7 @@ impl Ussd {
     }
 
     /// The text of an ending that is not the answer after all becomes a notice.
-    fn set_ending(&self, ending: Option<Report>) {
+    fn set_ending(&self, ending: Option<UssdReport>) {
         let displaced = self.0.ending.get();
         self.0
             .ending
@@ -331,11 +304,12 @@ impl Ussd {
         }
     }
 
-    fn on_report(&self, report: Report) {
+    fn on_report(&self, report: UssdReport) {
         let (before, is_bare) = (self.state(), report.text.is_empty());
         let state = match (before, report.status) {
             (UssdState::Active, status)
-                if status == Status::EndedByNetwork || (status == Status::Done && is_bare) =>
+                if status == UssdStatus::EndedByNetwork
+                    || (status == UssdStatus::Done && is_bare) =>
             {
                 if !is_bare || self.0.ending.read(Option::is_none) {
                     self.set_ending(Some(report));
@@ -344,7 +318,7 @@ impl Ussd {
             }
             // The reply to a user's query of the setting, which asks nothing.
             (UssdState::Idle, _) if is_bare => return,
-            (_, Status::AnswerWanted) => UssdState::AwaitingReply,
+            (_, UssdStatus::AnswerWanted) => UssdState::AwaitingReply,
             _ => UssdState::Idle,
         };
         let notice = (before != UssdState::Active).then(|| report.text.clone());
@@ -352,13 +326,13 @@ impl Ussd {
         self.give_notice(notice.unwrap_or_default());
     }
 
-    async fn listen(self, readiness: Readiness, mut reports: Listener<Unsolicited>) {
+    async fn listen(self, readiness: Readiness, mut reports: Events<UssdReport>) {
         let mut changes = readiness.watch();
         let (mut before, mut last_report) = (readiness.now(), Instant::now());
         loop {
             tokio::select! {
                 biased;
-                line = reports.next() => if let Some(report) = line.ok().and_then(|line| Report::parse(&line, self.dialect())) {
+                Some(report) = reports.next() => {
                     last_report = Instant::now();
                     self.on_report(report);
                 },

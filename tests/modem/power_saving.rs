@@ -12,6 +12,12 @@ fn a_sleeping_module_stays_registered_and_is_not_reset_for_its_silence() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", ENABLED], QUICK_HEALTH);
     let command = || rig.call(MODEM, "Modem", "Command", &["su", "AT+CGMM", "1"]);
     let mut monitor = rig.monitor();
+    // A listing that met the silence would hold the port for minutes.
+    until(
+        "the first sweep",
+        || sim.count("AT+CMGL"),
+        |&lists| lists >= 2,
+    );
     sim.tell("coverage unknown");
     assert_eq!(command().unwrap(), json!(["SIM-1"]));
 

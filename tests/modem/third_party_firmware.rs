@@ -1,5 +1,5 @@
 //! The main job on modems that behave as three emulators written by others do.
-//! `docs/testing.md` names them. Each is played by overrides of the simulator, with invented values.
+//! `docs/development/testing.md` names them. Each is played by overrides of the simulator, with invented values.
 
 use serde_json::{Value, json};
 

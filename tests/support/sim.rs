@@ -1,4 +1,4 @@
-//! A running `radiod-sim`. `docs/simulator.md` has its control language.
+//! A running `radiod-sim`. `docs/development/simulator.md` has its control language.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -234,7 +234,7 @@ impl Coordinator {
             .for_each(|watched| watched.appeared = None);
     }
 
-    /// The rule for outside changes, as docs/airplane-mode.md states it.
+    /// The rule for outside changes, as docs/reference/airplane-mode.md states it.
     fn wishes_after(&self, changes: &[Change], facts: &Facts) -> Wishes {
         let mut wishes = self.wishes.clone();
         let switches = &facts.rfkill.switches;

@@ -1,4 +1,4 @@
-//! A simulated modem and kill switches, for the demo and the tests. See `docs/simulator.md`.
+//! A simulated modem and kill switches, for the demo and the tests. See `docs/development/simulator.md`.
 
 mod console;
 mod modem;

@@ -1,4 +1,4 @@
-//! What the network is told when a data call starts.
+//! What the network is told when a data call starts, and how the host joins it.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Auth {
+pub enum Auth {
     /// CHAP, then PAP, when there are credentials.
     #[default]
     Auto,
@@ -39,7 +39,7 @@ impl Auth {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum IpType {
+pub enum IpType {
     V4,
     V6,
     #[default]
@@ -77,7 +77,7 @@ impl IpType {
 /// Two calls with equal values are the same call: only a change here needs a reconnect.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Dial {
+pub struct Dial {
     /// Empty for the network's default.
     pub apn: String,
     pub user: String,
@@ -129,6 +129,30 @@ impl Dial {
 impl fmt::Debug for Dial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:?} ({})", self.apn, self.ip_type.as_str())
+    }
+}
+
+/// How the host's end of a data call comes up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    /// A network link, with the settings that the modem reports.
+    #[default]
+    Static,
+    /// A network link, with settings from the modem's DHCP server.
+    #[serde(alias = "DHCP")]
+    Dhcp,
+    #[serde(alias = "PPP")]
+    Ppp,
+}
+
+impl Method {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Static => "static",
+            Self::Dhcp => "dhcp",
+            Self::Ppp => "ppp",
+        }
     }
 }
 

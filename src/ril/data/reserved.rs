@@ -1,7 +1,5 @@
 //! The contexts that operators keep for themselves: voice, emergency calls and device management.
 
-use super::Cid;
-
 /// Services, which operators name alone (`ims`) or ahead of their domain (`ims.example.com`).
 const SERVICES: &[&str] = &["ims", "volte", "sos", "emergency", "e911", "xcap"];
 
@@ -32,7 +30,7 @@ const OPERATORS_OWN: &[&str] = &[
 ];
 
 /// Whether an APN is for the modem's own use, and never leads to the internet.
-pub(crate) fn is_reserved_apn(apn: &str) -> bool {
+pub fn is_reserved_apn(apn: &str) -> bool {
     let apn = apn.trim().to_ascii_lowercase();
     // A live bearer's name ends in the operator's code.
     let name = apn.split(".mnc").next().unwrap_or_default();
@@ -42,14 +40,14 @@ pub(crate) fn is_reserved_apn(apn: &str) -> bool {
 
 /// The rows of the context table that an operator prescribes, whatever they hold at the moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct OperatorContexts {
+pub struct OperatorContexts {
     /// Never to be defined or activated by the host.
-    pub reserved: &'static [Cid],
-    pub internet: Option<Cid>,
+    pub reserved: &'static [u8],
+    pub internet: Option<u8>,
 }
 
 /// `operator_code` is the SIM's MCC and MNC.
-pub(crate) fn operator_contexts(operator_code: &str) -> OperatorContexts {
+pub fn operator_contexts(operator_code: &str) -> OperatorContexts {
     let is_verizon = matches!(operator_code, "310004" | "310010" | "310012")
         || (operator_code.len() == 6 && operator_code.starts_with("31148"));
     if is_verizon {

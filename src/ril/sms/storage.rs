@@ -1,11 +1,9 @@
-//! The modem's message storages: choosing, reading and deleting.
+//! Where a modem keeps messages, as each driver offers it to the collector.
 
-use super::{Entry, Listing};
-use crate::ril::fields::{self, Fields};
-use crate::ril::{Charset, Command, ModemError, Reply, Request, Response, RilError};
+use async_trait::async_trait;
+use tokio::time::Instant;
 
-const LIST_SECONDS: u64 = 120;
-const SLOT_SECONDS: u64 = 20;
+use crate::ril::RilError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Storage {
@@ -17,6 +15,20 @@ pub enum Storage {
     Combined,
     /// Whichever a modem uses that offers no choice.
     Only,
+}
+
+impl Storage {
+    /// As 3GPP TS 27.005 has it, and as claims on disk do.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Modem => "ME",
+            Self::Sim => "SM",
+            Self::Adapter => "TA",
+            Self::Reports => "SR",
+            Self::Combined => "MT",
+            Self::Only => "",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,255 +46,60 @@ pub struct Usage {
 /// The storages for reading, writing and receiving, and how full they are, as far as the modem says.
 pub type Selection = [Option<(Storage, Usage)>; 3];
 
-/// The storages that a modem says it can read, and can receive into.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Offer {
-    pub readable: Vec<Storage>,
-    pub receivable: Vec<Storage>,
+/// A slot that is in use.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub index: u32,
+    /// The modem says that nobody had read it before this reading.
+    pub unread: bool,
+    /// `None` for a draft or a sent message, which is not mail.
+    pub pdu: Option<String>,
 }
 
-impl Storage {
-    const NAMED: [Self; 5] = [
-        Self::Modem,
-        Self::Sim,
-        Self::Adapter,
-        Self::Reports,
-        Self::Combined,
-    ];
+#[async_trait]
+pub trait Storages: Send + Sync {
+    /// Has the modem store what arrives and tell of it, and gives the storages that can be read.
+    /// `epoch` grows whenever the modem may have lost its settings.
+    async fn set_up(&mut self, epoch: u64, prefer_sim: bool) -> Result<Vec<Storage>, RilError>;
 
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Modem => "ME",
-            Self::Sim => "SM",
-            Self::Adapter => "TA",
-            Self::Reports => "SR",
-            Self::Combined => "MT",
-            Self::Only => "",
-        }
+    /// Asked before each sweep: whether what the modem refused is now worth another set-up.
+    async fn wants_set_up(&mut self) -> Result<bool, RilError> {
+        Ok(false)
     }
 
-    pub(super) fn parse(text: &str) -> Option<Self> {
-        let name = Charset::Ira.decode(text);
-        Self::NAMED
-            .into_iter()
-            .find(|storage| storage.name().eq_ignore_ascii_case(&name))
+    /// When that is next worth asking.
+    fn next_chance(&self) -> Option<Instant> {
+        None
     }
 
-    fn quoted(self, charset: Charset) -> String {
-        fields::quote(&super::alphabet::spell_ascii(self.name(), charset))
-    }
-}
-
-impl Default for Offer {
-    /// What to try where the modem does not say.
-    fn default() -> Self {
-        let usual = vec![Storage::Modem, Storage::Sim];
-        Self {
-            readable: usual.clone(),
-            receivable: usual,
-        }
-    }
-}
-
-impl Offer {
-    fn parse(body: &str) -> Option<Self> {
-        let mut groups = Fields::split(body);
-        if groups.len() == 1 && body.starts_with("((") {
-            groups = Fields::split(body.strip_prefix('(')?.strip_suffix(')')?);
-        }
-        let group = |index| {
-            let names = || {
-                groups
-                    .text(index)
-                    .split(['(', ')', ',', '"', ' '])
-                    .filter_map(Storage::parse)
-            };
-            Storage::NAMED
-                .into_iter()
-                .filter(|&storage| names().any(|name| name == storage))
-                .collect::<Vec<_>>()
-        };
-        let (mut readable, receivable) = (group(0), group(2));
-        // One message under two names could be delivered twice.
-        if readable.contains(&Storage::Modem)
-            || (readable.contains(&Storage::Sim) && receivable.contains(&Storage::Sim))
-        {
-            readable.retain(|&storage| storage != Storage::Combined);
-        }
-        let receivable = if receivable.is_empty() {
-            readable.clone()
-        } else {
-            receivable
-        };
-        (!readable.is_empty()).then_some(Self {
-            readable,
-            receivable,
-        })
+    /// Applies again what the modem has lost by itself.
+    async fn check_routing(&mut self) -> Result<(), RilError> {
+        Ok(())
     }
 
-    /// Alternative ways to say where new messages go, the best first.
-    ///
-    /// radiod stores no drafts, so the second place is free to name the other storage. One
-    /// [`usage`] then covers both. Each gives false if the storage turns out to have no slots.
-    pub fn choices(&self, prefer_sim: bool, charset: Charset) -> Vec<Request<bool>> {
-        let (first, second) = if prefer_sim {
-            (Storage::Sim, Storage::Modem)
-        } else {
-            (Storage::Modem, Storage::Sim)
-        };
-        [
-            (first, second),
-            (first, first),
-            (second, first),
-            (second, second),
-            (Storage::Combined, Storage::Combined),
-        ]
-        .into_iter()
-        .filter(|(main, other)| {
-            self.receivable.contains(main)
-                && self.readable.contains(main)
-                && self.readable.contains(other)
-        })
-        .map(|(main, other)| {
-            let (main, other) = (main.quoted(charset), other.quoted(charset));
-            command(format!("AT+CPMS={main},{other},{main}"))
-                .parse(|response| Ok(usages(response).first().is_none_or(|usage| usage.total > 0)))
-        })
-        .collect()
-    }
-}
-
-fn command(line: impl Into<String>) -> Command {
-    Command::new(line, Reply::Multi("+CPMS")).within(SLOT_SECONDS)
-}
-
-pub fn offer() -> Request<Offer> {
-    command("AT+CPMS=?").parse(|response| {
-        Ok(response
-            .texts()
-            .find_map(|line| Offer::parse(fields::body(line, "+CPMS")?))
-            .unwrap_or_default())
-    })
-}
-
-/// Chooses the storage that [`list`], [`read`] and [`delete`] act on.
-pub fn select(storage: Storage, charset: Charset) -> Request<Option<Usage>> {
-    command(format!("AT+CPMS={}", storage.quoted(charset)))
-        .parse(|response| Ok(usages(response).first().copied()))
-}
-
-/// The counts in the reply to a choice, among which some modems put the names.
-fn usages(response: &Response) -> Vec<Usage> {
-    let Ok(fields) = response.last("+CPMS") else {
-        return Vec::new();
-    };
-    let first = fields.get(0);
-    let named = usize::from(first.quoted || first.text.starts_with(char::is_alphabetic));
-    let usages = (0..3).map_while(|role| usage_at(&fields, role * (2 + named) + named));
-    usages.collect()
-}
-
-fn usage_at(fields: &Fields<'_>, at: usize) -> Option<Usage> {
-    Some(Usage {
-        used: fields.number(at)?,
-        total: fields.number(at + 1)?,
-    })
-}
-
-pub fn usage() -> Request<Selection> {
-    command("AT+CPMS?").parse(|response| {
-        let Ok(fields) = response.last("+CPMS") else {
-            return Ok(Selection::default());
-        };
-        Ok([0, 3, 6].map(|at| Storage::parse(fields.text(at)).zip(usage_at(&fields, at + 1))))
-    })
-}
-
-/// Every message, read or not. It marks them as read. An empty storage may give an error for which
-/// [`means_empty`] holds.
-pub fn list() -> Request<Listing> {
-    Command::new("AT+CMGL=4", Reply::WithPdu("+CMGL"))
-        .within(LIST_SECONDS)
-        .parse(|response| Ok(Listing::parse(&response.lines)))
-}
-
-/// `None`, or an error for which [`means_empty`] holds, if the slot is empty.
-pub fn read(index: u32) -> Request<Option<Entry>> {
-    Command::new(format!("AT+CMGR={index}"), Reply::WithPdu("+CMGR"))
-        .within(SLOT_SECONDS)
-        .parse(move |response| {
-            let filled = response.lines.iter().find(|line| line.pdu.is_some());
-            let line = filled.or(response.lines.last());
-            line.map_or(Ok(None), |line| Entry::parse(line, "+CMGR", Some(index)))
-        })
-}
-
-pub fn means_empty(error: &RilError) -> bool {
-    matches!(
-        error,
-        RilError::Modem(ModemError::Message(321) | ModemError::Equipment(21 | 22))
-    )
-}
-
-pub fn delete(index: u32) -> Request<()> {
-    Command::new(format!("AT+CMGD={index}"), Reply::None)
-        .within(SLOT_SECONDS)
-        .done()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Storage::*;
-    use super::*;
-
-    #[test]
-    fn offers_come_in_many_shapes() {
-        for (body, readable, receivable) in [
-            (
-                r#"("SM","ME","MT","SR"),("SM","ME"),("ME")"#,
-                &[Modem, Sim, Reports][..],
-                &[Modem][..],
-            ),
-            (r#"(("SM","ME"),("SM"),("SM"))"#, &[Modem, Sim], &[Sim]),
-            (r#"(  "ME" , "MT" )  , "ME" ,  ( "SM" )"#, &[Modem], &[Sim]),
-            (r#"(SM,me),,(SM)"#, &[Modem, Sim], &[Sim]),
-            (r#""SM","SM","SM""#, &[Sim], &[Sim]),
-            (r#"("ME", "SM"),(),()"#, &[Modem, Sim], &[Modem, Sim]),
-            (r#"("MT"),("MT"),("MT")"#, &[Combined], &[Combined]),
-            (r#"("0053004D"),("0053004D"),("0053004D")"#, &[Sim], &[Sim]),
-        ] {
-            let offer = Offer::parse(body).unwrap();
-            assert_eq!(
-                (&offer.readable[..], &offer.receivable[..]),
-                (readable, receivable),
-                "{body}"
-            );
-        }
-        assert_eq!(Offer::parse("(),(),()"), None);
+    /// The modem has no storage, and hands every message over.
+    fn are_absent(&self) -> bool {
+        false
     }
 
-    #[test]
-    fn counts_come_with_names_or_without() {
-        let usage = |used, total| Usage { used, total };
-        let reply = |line| Response::of(&[line]);
-        for line in [
-            "+CPMS: 1,10,2,20,3,30",
-            "+CPMS:01, 010 ,2,20, 3,30",
-            r#"+CPMS: "SM",1,10,"SM",2,20,"ME",3,30"#,
-            r#"+CPMS: "SM_P",1,10,SM_P,2,20,"SM_P",3,30"#,
-        ] {
-            let usages = usages(&reply(line));
-            assert_eq!(
-                (usages[0], usages[2]),
-                (usage(1, 10), usage(3, 30)),
-                "{line}"
-            );
-        }
-        assert_eq!(usages(&reply("+CPMS: ,10")), []);
-        let selection = super::usage().parse;
-        assert_eq!(
-            selection(&reply(r#"+CPMS: sm, 1,10,"",,,"ME",3,30"#)),
-            Ok([Some((Sim, usage(1, 10))), None, Some((Modem, usage(3, 30)))])
-        );
+    async fn selection(&self) -> Result<Selection, RilError>;
+
+    /// Chooses the storage that the rest act on. `None` if the modem refuses.
+    async fn select(&mut self, storage: Storage) -> Result<Option<Option<Usage>>, RilError>;
+
+    /// Every message, read or not. It may mark them as read.
+    async fn list(&self, usage: Option<Usage>) -> Result<Vec<Entry>, RilError>;
+
+    /// The same with no fallbacks, and empty if the modem refuses.
+    async fn list_again(&self) -> Result<Vec<Entry>, RilError> {
+        self.list(None).await
     }
+
+    /// `None` if the modem refuses, and `Some(None)` if it shows nothing that can be read.
+    async fn read(&self, index: u32) -> Result<Option<Option<Entry>>, RilError>;
+
+    async fn delete(&self, index: u32) -> Result<(), RilError>;
+
+    /// Tells the modem that the message it handed over is on disk, if it may be waiting for that.
+    async fn acknowledge(&mut self) -> Result<(), RilError>;
 }

@@ -8,8 +8,7 @@ use super::state::{self, State};
 use super::value::{Properties, Value, array, map, no_object, path, record, text, tuple};
 use crate::net::LinkName;
 use crate::ril::PortAddress;
-use crate::ril::operator::{Availability, FoundNetwork};
-use crate::ril::registration::Registration;
+use crate::ril::network::{Availability, FoundNetwork, Registration};
 use crate::ril::sim::SimState;
 use crate::tracker::{Modem, ModemStatus};
 

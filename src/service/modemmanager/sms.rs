@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use super::failure::{Cause, Failure, Outcome};
 use super::names::object_path;
 use super::value::{Properties, Setting, Value, array, boxed, path, text, tuple};
-use crate::ril::sms::Number;
+use crate::ril::pdu::Number;
 use crate::store::messages::{Direction, Message, MessageState};
 use crate::tracker::messaging::MAX_CONTENT_BYTES;
 

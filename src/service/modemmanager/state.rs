@@ -1,6 +1,6 @@
 //! A modem's status in ModemManager's terms.
 
-use crate::ril::registration::{Registration, Technology};
+use crate::ril::network::{Registration, Technology};
 use crate::ril::sim::SimState;
 use crate::tracker::data::{ConnectionState, ConnectionStatus, DataStatus};
 use crate::tracker::{ModemStatus, RadioState};

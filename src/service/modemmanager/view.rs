@@ -8,7 +8,7 @@ use super::schema::Interface;
 use super::sms::{self, sms_path};
 use super::state::{self, State};
 use super::value::path;
-use crate::ril::registration::Registration;
+use crate::ril::network::Registration;
 use crate::ril::sim::SimState;
 use crate::tracker::data::{ConnectionStatus, DataStatus};
 use crate::tracker::{Modem, ModemStatus, RadioState};

@@ -7,7 +7,7 @@ mod record;
 use std::path::{Path, PathBuf};
 
 pub(crate) use mailbox::{Claim, Mailbox, OpenAssembly, Part, Voicemail};
-pub(crate) use record::{Direction, Message, MessageState};
+pub(crate) use record::{Direction, Message, MessageState, fingerprint};
 
 use super::database::is_absent;
 use super::{Database, Schema, StoreError};

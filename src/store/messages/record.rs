@@ -126,3 +126,12 @@ impl Message {
         self.state.direction()
     }
 }
+
+/// FNV-1a, which unlike the standard library's hasher is the same in every release.
+pub(crate) fn fingerprint(fields: &[&[u8]]) -> i64 {
+    let octets = fields.iter().copied().flatten();
+    let hash = octets.fold(0xCBF2_9CE4_8422_2325_u64, |hash, &octet| {
+        (hash ^ u64::from(octet)).wrapping_mul(0x0100_0000_01B3)
+    });
+    hash.cast_signed()
+}

@@ -198,7 +198,7 @@ fn check_detail(key: &str, value: &str) -> Result<(), Error> {
 /// What is kept for one SIM.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct ApnBook {
+pub(super) struct ApnList {
     pub own: Vec<Apn>,
     /// 0 is automatic.
     pub preferred: u32,
@@ -209,7 +209,7 @@ pub(super) struct ApnBook {
     last_id: u32,
 }
 
-impl ApnBook {
+impl ApnList {
     pub fn add(&mut self, edit: ApnEdit) -> Result<u32, Error> {
         if !edit.texts.iter().any(|(key, _)| key == "apn") {
             return Err(invalid(
@@ -302,7 +302,7 @@ impl ApnBook {
     }
 
     /// Whether the user named this entry, by adding or preferring it.
-    pub fn is_given(&self, apn: &Apn) -> bool {
+    pub fn is_users_choice(&self, apn: &Apn) -> bool {
         apn.is_own() || (self.preferred != 0 && apn.id == self.preferred)
     }
 
@@ -348,8 +348,8 @@ mod tests {
         }
     }
 
-    fn order(book: &ApnBook, database: &[Apn]) -> Vec<u32> {
-        book.candidates(DEFAULT_TYPE, database)
+    fn order(list: &ApnList, database: &[Apn]) -> Vec<u32> {
+        list.candidates(DEFAULT_TYPE, database)
             .iter()
             .map(|apn| apn.id)
             .collect()
@@ -367,30 +367,30 @@ mod tests {
             )
         };
         let database = [listed(9001, "web"), listed(9002, "mine")];
-        let mut book = ApnBook::default();
-        book.add(edit(&[("apn", "mine")])).unwrap();
-        assert_eq!(order(&book, &database), [1, LIVE_BEARER_ID, 9001, 0]);
-        book.worked = Some(9001);
-        assert_eq!(order(&book, &database), [9001, 1, LIVE_BEARER_ID, 0]);
-        book.add(edit(&[("apn", "new")])).unwrap();
-        assert_eq!(order(&book, &database), [1, 2, LIVE_BEARER_ID, 9001, 0]);
-        book.prefer(9001, &database).unwrap();
-        assert_eq!(order(&book, &[]), [9001]);
-        book.prefer(2, &database).unwrap();
-        book.remove(2).unwrap();
+        let mut list = ApnList::default();
+        list.add(edit(&[("apn", "mine")])).unwrap();
+        assert_eq!(order(&list, &database), [1, LIVE_BEARER_ID, 9001, 0]);
+        list.worked = Some(9001);
+        assert_eq!(order(&list, &database), [9001, 1, LIVE_BEARER_ID, 0]);
+        list.add(edit(&[("apn", "new")])).unwrap();
+        assert_eq!(order(&list, &database), [1, 2, LIVE_BEARER_ID, 9001, 0]);
+        list.prefer(9001, &database).unwrap();
+        assert_eq!(order(&list, &[]), [9001]);
+        list.prefer(2, &database).unwrap();
+        list.remove(2).unwrap();
         assert_eq!(
-            (book.preferred, order(&book, &[])),
+            (list.preferred, order(&list, &[])),
             (0, vec![1, LIVE_BEARER_ID, 0])
         );
-        assert!(book.candidates("mms", &database).is_empty());
+        assert!(list.candidates("mms", &database).is_empty());
     }
 
     #[test]
     fn a_bad_value_changes_nothing() {
-        let mut book = ApnBook::default();
-        book.add(edit(&[("apn", "lark"), ("password", "secret")]))
+        let mut list = ApnList::default();
+        list.add(edit(&[("apn", "lark"), ("password", "secret")]))
             .unwrap();
-        let before = book.clone();
+        let before = list.clone();
         for bad in [
             ("auth", "md5"),
             ("ip-type", "ipx"),
@@ -399,12 +399,12 @@ mod tests {
             ("name", "a\x1b"),
             ("colour", ""),
         ] {
-            let error = book.update(1, edit(&[("user", "x"), bad])).unwrap_err();
+            let error = list.update(1, edit(&[("user", "x"), bad])).unwrap_err();
             assert!(error.message.contains(bad.0), "{}", error.message);
         }
-        assert_eq!(book, before);
+        assert_eq!(list, before);
         assert!(
-            book.own[0]
+            list.own[0]
                 .texts()
                 .all(|(key, value)| key != "password" && value != "secret")
         );
@@ -412,14 +412,14 @@ mod tests {
 
     #[test]
     fn ids_are_not_reused_and_the_list_has_a_limit() {
-        let mut book = ApnBook::default();
-        (0..APN_LIMIT).for_each(|_| _ = book.add(edit(&[("apn", "a")])).unwrap());
+        let mut list = ApnList::default();
+        (0..APN_LIMIT).for_each(|_| _ = list.add(edit(&[("apn", "a")])).unwrap());
         assert_eq!(
-            book.add(edit(&[("apn", "a")])).unwrap_err().kind,
+            list.add(edit(&[("apn", "a")])).unwrap_err().kind,
             ErrorKind::LimitExceeded
         );
-        book.remove(32).unwrap();
-        assert_eq!(book.add(edit(&[("apn", "a")])).unwrap(), 33);
+        list.remove(32).unwrap();
+        assert_eq!(list.add(edit(&[("apn", "a")])).unwrap(), 33);
     }
 
     #[test]

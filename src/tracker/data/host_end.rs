@@ -6,21 +6,19 @@ use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, timeout};
 
 use super::Data;
-use super::call::Orders;
-use super::failure::{Failure, Fallback};
-use super::plan::{CallReport, Phase};
+use super::plan::{DataCallReport, Phase};
 use super::record::Record;
-use super::retry::Cause;
-use crate::base::back_off::back_off;
+use super::tracker::DesiredState;
+use crate::base::back_off::{back_off, sleep_until_if};
 use crate::base::ip::IpSettings;
 use crate::net::dhcp::{self, Lease};
 use crate::net::ppp::Pppd;
 use crate::net::{Configuration, Monitor, Observed, Resolver, Routing, Stage, Wanted};
 use crate::notify::Publisher;
-use crate::ril::data::Method;
+use crate::ril::data::{Cause, Failure, Fallback, Method};
 
 /// How long a link may be without an address, or at first without a carrier.
 const ADDRESS_TIME: Duration = Duration::from_secs(20);
@@ -34,7 +32,7 @@ const LONGEST_RESOLVER_RETRY: Duration = Duration::from_secs(64);
 
 /// What the modem or pppd said of a call.
 #[derive(Default)]
-pub(super) struct Grant {
+pub(super) struct LinkSettings {
     pub interface: String,
     pub settings: IpSettings,
     /// Whether IPv6 router advertisements count.
@@ -50,7 +48,7 @@ pub(super) struct HostEnd<'a> {
     slot: usize,
     /// Has no link where another manager configures it.
     record: &'a mut Record,
-    grant: Grant,
+    offered: LinkSettings,
     routing: Routing,
     observed: Observed,
     dhcp: Option<dhcp::Client>,
@@ -65,15 +63,8 @@ pub(super) struct HostEnd<'a> {
     retry_resolver_at: Option<Instant>,
 }
 
-async fn until(time: Option<Instant>) {
-    match time {
-        Some(time) => sleep_until(time).await,
-        None => pending().await,
-    }
-}
-
 impl<'a> HostEnd<'a> {
-    pub fn new(data: Data, slot: usize, record: &'a mut Record, grant: Grant) -> Self {
+    pub fn new(data: Data, slot: usize, record: &'a mut Record, offered: LinkSettings) -> Self {
         Self {
             apn: None,
             slot,
@@ -83,22 +74,22 @@ impl<'a> HostEnd<'a> {
             dhcp: None,
             monitor: None,
             solicitations: 0,
-            solicit_at: grant.advertised.then(Instant::now),
+            solicit_at: offered.advertised.then(Instant::now),
             resolver: Resolver::new(data.modem().resources().bus.clone()),
             resolvconf: false,
             servers: Some(Vec::new()),
             resolver_failures: 0,
             retry_resolver_at: None,
-            grant,
+            offered,
             data,
         }
     }
 
-    pub fn report(&self) -> CallReport {
-        CallReport {
+    pub fn report(&self) -> DataCallReport {
+        DataCallReport {
             method: self.record.method,
             apn: self.apn.clone(),
-            interface: self.grant.interface.clone(),
+            interface: self.offered.interface.clone(),
             settings: self.observed.settings.clone(),
             routing: self.routing.clone(),
         }
@@ -115,7 +106,7 @@ impl<'a> HostEnd<'a> {
         if adopted {
             self.servers = None;
         }
-        if self.grant.needs_lease {
+        if self.offered.needs_lease {
             let unrecorded = match self.record.lease {
                 None if adopted => link.own_ipv4().await?,
                 _ => None,
@@ -136,7 +127,7 @@ impl<'a> HostEnd<'a> {
             let is_late = Instant::now() >= deadline;
             // A modem that routes advertises a prefix of its own, even where the network gave no IPv6.
             let has_v6 = self
-                .grant
+                .offered
                 .settings
                 .addresses
                 .iter()
@@ -160,7 +151,7 @@ impl<'a> HostEnd<'a> {
     }
 
     fn why_unusable(&self) -> Failure {
-        let interface = &self.grant.interface;
+        let interface = &self.offered.interface;
         if !self.observed.has_carrier {
             Cause::Local
                 .because(format!("{interface} has no carrier"))
@@ -180,11 +171,11 @@ impl<'a> HostEnd<'a> {
     pub async fn keep(
         &mut self,
         id: u32,
-        orders: &Publisher<Orders>,
+        desired: &Publisher<DesiredState>,
         mut pppd: Option<&mut Pppd>,
     ) -> Result<Infallible, Failure> {
         let modem = self.data.modem().clone();
-        let (mut orders, mut changes) = (orders.register(), modem.watch());
+        let (mut desired, mut changes) = (desired.register(), modem.watch());
         let mut checks = changes.current().checks;
         // Set while the link has no address.
         let mut give_up_at = None;
@@ -198,25 +189,25 @@ impl<'a> HostEnd<'a> {
             };
             tokio::select! {
                 biased;
-                new = orders.next() => {
+                new = desired.next() => {
                     if new.routing == self.routing {
                         continue;
                     }
                     self.routing = new.routing;
                 }
-                settings = renegotiated => self.grant.settings = settings.map_err(dropped)?,
+                settings = renegotiated => self.offered.settings = settings.map_err(dropped)?,
                 status = changes.until(move |status| status.checks != checks) => {
                     checks = status.checks;
                     // A restart of NetworkManager can take them out of use in resolved.
                     self.servers.take_if(|servers| !self.resolvconf && !servers.is_empty());
                 }
-                () = until(give_up_at) => return Err(Cause::Dropped.because(self.why_unusable().reason)),
+                () = sleep_until_if(give_up_at) => return Err(Cause::Dropped.because(self.why_unusable().reason)),
                 changed = self.changed() => changed.map_err(dropped)?,
             }
             self.apply().await.map_err(dropped)?;
             let is_managed = self.record.link.is_some();
             if is_managed && !self.observed.has_carrier {
-                let reason = format!("{} has lost its carrier", self.grant.interface);
+                let reason = format!("{} has lost its carrier", self.offered.interface);
                 return Err(Cause::Dropped.because(reason));
             }
             let phase = if is_managed && !self.observed.settings.is_routable() {
@@ -244,8 +235,8 @@ impl<'a> HostEnd<'a> {
             biased;
             changed = lease => changed?,
             changed = monitor.changed() => changed?,
-            () = until(self.retry_resolver_at) => self.retry_resolver_at = None,
-            () = until(self.solicit_at) => {
+            () = sleep_until_if(self.retry_resolver_at) => self.retry_resolver_at = None,
+            () = sleep_until_if(self.solicit_at) => {
                 self.solicitations += 1;
                 let pause = SOLICITATIONS.get(self.solicitations);
                 self.solicit_at = pause.map(|&pause| Instant::now() + Duration::from_secs(pause));
@@ -263,7 +254,7 @@ impl<'a> HostEnd<'a> {
 
     /// Brings addresses, routes and DNS into line. What is right already is not touched.
     async fn apply(&mut self) -> io::Result<()> {
-        let reported = &self.grant.settings;
+        let reported = &self.offered.settings;
         let Some(monitor) = &self.monitor else {
             self.observed.settings = reported.clone();
             return Ok(());
@@ -283,7 +274,7 @@ impl<'a> HostEnd<'a> {
             .advertised_servers()
             .for_each(|server| settings.add_dns(server));
         let wanted = Wanted {
-            advertised: self.grant.advertised,
+            advertised: self.offered.advertised,
             routing: self.routing.clone(),
             stage: Stage::Configured(Configuration {
                 settings,

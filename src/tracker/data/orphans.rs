@@ -3,7 +3,8 @@
 use std::io;
 
 use super::record::{self, Record};
-use super::{ADOPTION_TIME, settings, unmanaged};
+use super::tracker::ADOPTION_TIME;
+use super::unmanaged;
 use crate::base::bus::Bus;
 use crate::store::Store;
 use crate::tracker::Modems;
@@ -14,7 +15,7 @@ pub(crate) async fn sweep_orphans(modems: Modems) {
     let is_orphan = |key: &str| {
         modems.list().iter().all(|device| {
             let modem = &device.modem;
-            (0..settings::link_count(modem))
+            (0..device.data.ril().link_count())
                 .all(|slot| key != record::key(modem, slot) && key != unmanaged::key(modem, slot))
         })
     };

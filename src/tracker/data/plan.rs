@@ -6,10 +6,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::apn::{Apn, DEFAULT_TYPE};
-use super::retry::{Cause, Retry};
+use super::retry::Retry;
 use crate::base::ip::IpSettings;
 use crate::net::Routing;
-use crate::ril::data::{Dial, Method};
+use crate::ril::data::{Cause, Dial, Method};
 
 /// A lease whose next try is further off than this hands a borrowed link back meanwhile.
 const SHORT_WAIT: Duration = Duration::from_secs(3);
@@ -83,16 +83,16 @@ pub(super) enum Phase {
 
 /// One attempt at a call, from dialling to clean-up.
 #[derive(Clone, Debug)]
-pub(super) struct Call {
+pub(super) struct DataCall {
     pub link: usize,
     pub dial: Dial,
     pub phase: Phase,
-    pub report: CallReport,
+    pub report: DataCallReport,
 }
 
 /// What a call that is up says of itself.
 #[derive(Clone, Debug, Default)]
-pub(super) struct CallReport {
+pub(super) struct DataCallReport {
     pub method: Method,
     pub apn: Option<String>,
     pub interface: String,
@@ -107,7 +107,7 @@ pub(super) struct Connection {
     /// The demands it meets, the one that chooses its APN first. Empty once nobody wants it.
     pub types: Vec<String>,
     pub apn: Option<Apn>,
-    pub call: Option<Call>,
+    pub call: Option<DataCall>,
     pub obstacle: Option<Obstacle>,
     /// Why the last call ended.
     pub failure: String,
@@ -458,11 +458,11 @@ impl Plan {
                         && !occupied.contains(&link)
                         && self.links[link] != LinkState::Sweeping =>
                 {
-                    connection.call = Some(Call {
+                    connection.call = Some(DataCall {
                         link,
                         dial: dial.clone(),
                         phase: Phase::Connecting,
-                        report: CallReport::default(),
+                        report: DataCallReport::default(),
                     });
                     // The call adopts what is left over, or else removes it.
                     self.links[link] = LinkState::Clean;

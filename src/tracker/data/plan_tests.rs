@@ -1,5 +1,5 @@
-use super::Step::{Start, Stop, Sweep};
-use super::*;
+use crate::tracker::data::plan::Step::{Start, Stop, Sweep};
+use crate::tracker::data::plan::*;
 
 /// A plan with a clock, and calls that do at once what they are told.
 struct Rig {

@@ -1,24 +1,19 @@
 //! What a call has changed, on disk before it changes it, so that a later radiod can adopt or undo it.
 
 use std::io;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::bearer;
-use super::settings::Way;
+use super::ril::Session;
 use crate::base::bus::Bus;
 use crate::net::dhcp::Lease;
 use crate::net::{Link, Observed, Resolver, Stage, Wanted};
-use crate::ril::data::{Cid, Dial, Method};
+use crate::ril::data::{Dial, Method};
 use crate::store::Store;
 use crate::tracker::Modem;
 
 /// Under it are a modem's records, by the number of the link.
 pub(super) const KEY: &str = "data/link/";
-
-/// How long a clean-up at start waits for the modem.
-const MODEM_WAIT: Duration = Duration::from_secs(15);
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Record {
@@ -28,12 +23,8 @@ pub(super) struct Record {
     /// Tells apart the modem's methods of one kind: its place among them all.
     #[serde(default)]
     pub fallback: usize,
-    pub cid: Cid,
-    /// What the context holds, which is not the APN asked for where a live bearer was taken.
-    #[serde(default)]
-    pub row_apn: Option<String>,
-    /// False for the bearer from the LTE attach, which the modem needs for more than data.
-    pub deactivate: bool,
+    #[serde(flatten)]
+    pub session: Session,
     /// `None` where the link is not radiod's to configure.
     pub link: Option<Link>,
     #[serde(default)]
@@ -41,7 +32,7 @@ pub(super) struct Record {
 }
 
 pub(super) fn key(modem: &Modem, link: usize) -> String {
-    modem.wish_key(&format!("{KEY}{link}"))
+    modem.stored().key(&format!("{KEY}{link}"))
 }
 
 /// A call as it goes on disk.
@@ -113,7 +104,7 @@ impl Record {
         }))
     }
 
-    /// The host is clean, but the context is still to be closed if the modem comes back.
+    /// The host is clean, but the session is still to be closed if the modem comes back.
     pub async fn keep_modems_part(&self, store: &Store, key: &str) {
         let rest = Self {
             dial: storable(&self.dial, true),
@@ -128,29 +119,4 @@ impl Record {
             tracing::warn!("cannot note the end of the data connection: {error}");
         }
     }
-}
-
-/// Removes what an earlier radiod left on a link and in the modem.
-pub(super) async fn sweep(modem: &Modem, link: usize) {
-    let Some(record) = Record::load(modem, link) else {
-        return;
-    };
-    tracing::info!("removing the data connection that an earlier run left behind");
-    match record.undo_on_host(&modem.resources().bus).await {
-        Ok(()) => {
-            record
-                .keep_modems_part(modem.store(), &key(modem, link))
-                .await
-        }
-        Err(error) => tracing::warn!("{error}"),
-    }
-    let _ = tokio::time::timeout(MODEM_WAIT, modem.watch().until(|status| status.settled)).await;
-    let ways = Way::all(modem, link, false);
-    bearer::close(
-        modem,
-        ways.get(record.fallback).unwrap_or(&ways[0]),
-        &record,
-    )
-    .await;
-    Record::forget(modem, link).await;
 }

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout};
 
-use super::apn::{self, Apn, ApnBook, ApnEdit, FIRST_DATABASE_ID};
+use super::apn::{self, Apn, ApnEdit, ApnList, FIRST_DATABASE_ID};
 use super::plan::{External, Phase};
-use super::{ConnectionState, ConnectionStatus, Data, ENABLED, Holder, ROAMING, state};
+use super::tracker::{ENABLED, ROAMING};
+use super::{ConnectionState, ConnectionStatus, Data, Holder, state};
 use crate::base::error::{ErrorKind, Result};
 use crate::base::ip::is_link_local;
 use crate::ril::data::Dial;
@@ -18,15 +19,12 @@ const HOST_LIMIT: usize = 64;
 const REGISTRATION_TIME: Duration = Duration::from_secs(60);
 const ROUTING_TIME: Duration = Duration::from_secs(20);
 
-type BookEdit = Box<dyn FnOnce(&mut ApnBook) -> Result<u32> + Send>;
+type ListEdit = Box<dyn FnOnce(&mut ApnList) -> Result<u32> + Send>;
 
 impl Data {
     pub async fn set_enabled(&self, on: bool) -> Result<()> {
         let _writing = self.0.writing.lock().await;
-        self.modem()
-            .store()
-            .set_wish(&self.modem().wish_key(ENABLED), &on)
-            .await?;
+        self.modem().stored().set(ENABLED, &on).await?;
         loop {
             // The database comes first, or the network's default would be tried before its entries.
             let status = self.modem().status();
@@ -45,10 +43,7 @@ impl Data {
 
     pub async fn set_roaming_allowed(&self, allowed: bool) -> Result<()> {
         let _writing = self.0.writing.lock().await;
-        self.modem()
-            .store()
-            .set_wish(&self.modem().wish_key(ROAMING), &allowed)
-            .await?;
+        self.modem().stored().set(ROAMING, &allowed).await?;
         self.change(|state| state.roaming_allowed = allowed);
         Ok(())
     }
@@ -57,7 +52,7 @@ impl Data {
     pub async fn apns(&self) -> Result<Vec<Apn>> {
         let status = self.identify_sim().await?;
         let mut all = self
-            .read(|state| state.sim.as_ref().map(|sim| sim.book.own.clone()))
+            .read(|state| state.sim.as_ref().map(|sim| sim.list.own.clone()))
             .unwrap_or_default();
         all.extend(self.look_up(&status).await);
         Ok(all)
@@ -65,19 +60,19 @@ impl Data {
 
     pub async fn add_apn(&self, edit: ApnEdit) -> Result<u32> {
         self.identify_sim().await?;
-        self.edit_book(Box::new(|book| book.add(edit))).await
+        self.edit_list(Box::new(|list| list.add(edit))).await
     }
 
     pub async fn update_apn(&self, id: u32, edit: ApnEdit) -> Result<()> {
         self.identify_sim().await?;
-        self.edit_book(Box::new(move |book| book.update(id, edit).map(|()| id)))
+        self.edit_list(Box::new(move |list| list.update(id, edit).map(|()| id)))
             .await
             .map(drop)
     }
 
     pub async fn remove_apn(&self, id: u32) -> Result<()> {
         self.identify_sim().await?;
-        self.edit_book(Box::new(move |book| book.remove(id).map(|()| id)))
+        self.edit_list(Box::new(move |list| list.remove(id).map(|()| id)))
             .await
             .map(drop)
     }
@@ -89,7 +84,7 @@ impl Data {
         } else {
             Vec::new()
         };
-        self.edit_book(Box::new(move |book| book.prefer(id, &listed).map(|()| id)))
+        self.edit_list(Box::new(move |list| list.prefer(id, &listed).map(|()| id)))
             .await
             .map(drop)
     }
@@ -115,7 +110,7 @@ impl Data {
         // A task of its own, so that the end of the call cannot come between the disk and the state.
         self.modem().spawn(async move {
             if let Err(error) = data
-                .edit_book(Box::new(move |book| Ok(*book.worked.insert(apn))))
+                .edit_list(Box::new(move |list| Ok(*list.worked.insert(apn))))
                 .await
             {
                 tracing::warn!("cannot note which APN worked: {error}");
@@ -137,25 +132,25 @@ impl Data {
     }
 
     /// `edit` returns the id of the APN that it concerns.
-    async fn edit_book(&self, edit: BookEdit) -> Result<u32> {
+    async fn edit_list(&self, edit: ListEdit) -> Result<u32> {
         let _writing = self.0.writing.lock().await;
         let sim = self.read(|state| {
             state
                 .sim
                 .as_ref()
-                .map(|sim| (sim.key.clone(), sim.book.clone()))
+                .map(|sim| (sim.key.clone(), sim.list.clone()))
         });
-        let (key, mut book) =
+        let (key, mut list) =
             sim.ok_or_else(|| ErrorKind::Unavailable.because("there is no SIM"))?;
-        let id = edit(&mut book)?;
-        self.modem().store().set_wish(&key, &book).await?;
+        let id = edit(&mut list)?;
+        self.modem().store().set_wish(&key, &list).await?;
         self.change(|state| {
             if let Some(sim) = state.sim.as_mut().filter(|sim| sim.key == key) {
-                state.apn_changes += u64::from(sim.book.own != book.own);
-                if (&sim.book.own, sim.book.preferred) != (&book.own, book.preferred) {
+                state.apn_changes += u64::from(sim.list.own != list.own);
+                if (&sim.list.own, sim.list.preferred) != (&list.own, list.preferred) {
                     state.attach.start_afresh();
                 }
-                sim.book = book;
+                sim.list = list;
             }
         });
         Ok(id)
@@ -220,7 +215,7 @@ impl Data {
         let host = host.ok_or_else(|| {
             ErrorKind::InvalidArgument.because("expected the IP address of one host")
         })?;
-        let is_managed = super::settings::config(self.modem()).manage_link;
+        let is_managed = self.modem().resources().config.data.manage_link;
         let not_up = || ErrorKind::Unavailable.because("the connection is not up");
         self.change(|state| {
             let connection = state.plan.connection(id).ok_or_else(not_up)?;

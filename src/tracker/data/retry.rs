@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::ril::Cause;
 use crate::base::back_off::back_off;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
@@ -14,24 +15,6 @@ const LONGEST_REFUSAL_WAIT: Duration = Duration::from_secs(3600);
 const STABLE: Duration = Duration::from_secs(30);
 /// Tries for an APN that there is reason to believe in, when the failure gives no cause.
 const PATIENCE: u32 = 3;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Cause {
-    /// It was up, and ended.
-    Dropped,
-    /// It looked up, but the probe got no answer.
-    Unreachable,
-    /// The network said no, for a reason that time will not mend.
-    Refused,
-    /// The call failed, perhaps because of the APN.
-    Failed,
-    /// The host, the modem or the coverage is at fault, not the APN.
-    Local,
-    /// There was no live bearer to take.
-    Absent,
-    /// The APN may not go into the only context that could carry it.
-    Barred,
-}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Retry {

@@ -1,11 +1,10 @@
 //! The data tracker's wishes and facts, and how the plan sees them. Nothing here does I/O or reads a clock.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::apn::{Apn, ApnBook, DEFAULT_TYPE};
+use super::apn::{Apn, ApnList, DEFAULT_TYPE};
 use super::attach::{self, Attach, Conditions, Service};
 use super::leases::Leases;
 use super::plan::{Connection, Demand, External, Obstacle, Phase, Plan, Situation, Step};
@@ -14,8 +13,7 @@ use super::retry::Retry;
 use super::status::{ConnectionStatus, DataStatus};
 use crate::base::error::{Error, ErrorKind};
 use crate::net::Routing;
-use crate::ril::data::{Cid, Dial};
-use crate::ril::registration::Registration;
+use crate::ril::network::Registration;
 use crate::ril::sim::SimState;
 use crate::tracker::{ModemStatus, Permission, RadioState};
 
@@ -25,7 +23,7 @@ const ATTACH_TIME: Duration = Duration::from_secs(10);
 pub(super) struct Sim {
     /// Where its APNs are stored.
     pub key: String,
-    pub book: ApnBook,
+    pub list: ApnList,
 }
 
 /// One operator's entries in the provider database.
@@ -49,8 +47,6 @@ pub(super) struct State {
     pub plan: Plan,
     pub attach: Attach,
     pub in_voice_call: bool,
-    /// What was last sent for each context, and in which epoch of the modem.
-    pub credentials: BTreeMap<Cid, (u64, Dial)>,
     /// Calls in a row that the probe ended.
     pub unreachable: u32,
     obstacle: Option<Obstacle>,
@@ -87,7 +83,6 @@ impl State {
             plan,
             attach,
             in_voice_call: false,
-            credentials: BTreeMap::new(),
             unreachable: 0,
             obstacle: Some(Obstacle::ModemNotReady),
             detached: false,
@@ -149,23 +144,23 @@ impl State {
         let listed = self.listed.as_ref().map_or(&[][..], |listed| &listed.apns);
         self.sim
             .as_ref()
-            .map(|sim| sim.book.candidates(kind, listed))
+            .map(|sim| sim.list.candidates(kind, listed))
             .unwrap_or_default()
     }
 
     pub fn is_guess(&self, connection: &Connection) -> bool {
         let apn = self.sim.as_ref().zip(connection.apn.as_ref());
-        !connection.external && !apn.is_some_and(|(sim, apn)| sim.book.is_given(apn))
+        !connection.external && !apn.is_some_and(|(sim, apn)| sim.list.is_users_choice(apn))
     }
 
     pub fn attach_wishes(&self) -> attach::Wishes {
-        let Some(Sim { key, book }) = &self.sim else {
+        let Some(Sim { key, list }) = &self.sim else {
             return attach::Wishes::default();
         };
-        let given = book
+        let given = list
             .candidates(DEFAULT_TYPE, &[])
             .into_iter()
-            .filter(|apn| book.is_given(apn));
+            .filter(|apn| list.is_users_choice(apn));
         let calls = self
             .plan
             .connections
@@ -173,7 +168,7 @@ impl State {
             .filter_map(|connection| connection.call.as_ref());
         attach::Wishes {
             sim: key.clone(),
-            attach_apn: book.attach_apn().map(|apn| apn.dial.clone()),
+            attach_apn: list.attach_apn().map(|apn| apn.dial.clone()),
             own: given.map(|apn| apn.dial).collect(),
             external: self
                 .external
@@ -315,7 +310,7 @@ impl State {
         DataStatus {
             enabled: self.enabled,
             roaming_allowed: self.roaming_allowed,
-            preferred_apn: self.sim.as_ref().map_or(0, |sim| sim.book.preferred),
+            preferred_apn: self.sim.as_ref().map_or(0, |sim| sim.list.preferred),
             apn_changes: self.apn_changes,
             attach_apn: self.attach.apn.clone().unwrap_or_default(),
             attach_error: self.attach.error(&self.attach_wishes()),
@@ -327,8 +322,8 @@ impl State {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::ril::data::{Cause, Dial};
     use crate::tracker::data::plan::LinkState;
-    use crate::tracker::data::retry::Cause;
 
     const WAIT: Duration = Duration::from_secs(60);
 

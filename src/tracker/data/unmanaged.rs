@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
-use super::settings::{self, Way};
+use super::Data;
 use crate::base::bus::Bus;
 use crate::net::Link;
 use crate::net::network_manager::{self, Device};
@@ -26,24 +26,26 @@ struct Taken {
 }
 
 pub(super) fn key(modem: &Modem, slot: usize) -> String {
-    modem.wish_key(&format!("{KEY}{slot}"))
+    modem.stored().key(&format!("{KEY}{slot}"))
 }
 
 /// Through the facade, NetworkManager knows the link for a modem's, and needs it.
 fn may_take(modem: &Modem) -> bool {
-    settings::config(modem).manage_link && !modem.resources().config.modemmanager_api
+    modem.resources().config.data.manage_link && !modem.resources().config.modemmanager_api
 }
 
 /// A link that no method of radiod's uses may be how the host gets online.
-fn owned_link(modem: &Modem, slot: usize) -> Option<String> {
-    let mut ways = Way::all(modem, slot, false).into_iter();
-    ways.find(|way| may_take(modem) && way.method != Method::Ppp)?
+fn owned_link(data: &Data, slot: usize) -> Option<String> {
+    let mut methods = data.methods(slot, false).into_iter();
+    methods
+        .find(|method| may_take(data.modem()) && method.kind != Method::Ppp)?
         .interface
 }
 
 /// For as long as the modem is there, whether data is on or off.
-pub(super) async fn keep(modem: Modem) {
-    let slots = 0..settings::link_count(&modem);
+pub(super) async fn keep(data: Data) {
+    let modem = data.modem().clone();
+    let slots = 0..data.ril().link_count();
     let is_taken = |slot| modem.store().wish::<Taken>(&key(&modem, slot)).is_some();
     if !may_take(&modem) && !slots.clone().any(is_taken) {
         return;
@@ -59,7 +61,7 @@ pub(super) async fn keep(modem: Modem) {
             }
             nudges.current();
             for slot in slots.clone() {
-                align(&modem, slot).await;
+                align(&data, slot).await;
             }
             let settled = changes.current().settled;
             tokio::select! {
@@ -77,9 +79,10 @@ pub(super) async fn keep(modem: Modem) {
 }
 
 /// Takes the link from NetworkManager, or gives it back.
-pub(super) async fn align(modem: &Modem, slot: usize) {
+pub(super) async fn align(data: &Data, slot: usize) {
+    let modem = data.modem();
     let (store, bus, key) = (modem.store(), &modem.resources().bus, key(modem, slot));
-    let result = match owned_link(modem, slot) {
+    let result = match owned_link(data, slot) {
         Some(name) => timeout(DEADLINE, take(store, bus, &key, &name))
             .await
             .unwrap_or_else(|late| Err(late.into())),

@@ -26,7 +26,7 @@ pub(super) enum Step {
     SetUp,
     Read(Slot),
     Sweep,
-    /// Ask how full the storages are, and sweep if that is a surprise.
+    /// Ask how many messages the modem holds, and sweep if that is a surprise.
     Count,
     /// Deliver the long messages whose parts are overdue.
     Expire,

@@ -1,6 +1,6 @@
 //! Which long message a part belongs to, and what its parts add up to.
 
-use crate::ril::sms::{self, Coding, Deliver, Timestamp};
+use crate::ril::pdu::{self, Coding, Deliver, Timestamp};
 use crate::store::messages::{Message, MessageState, Part};
 
 #[derive(Debug, PartialEq, Eq)]
@@ -60,7 +60,7 @@ pub(super) fn assemble(mut parts: Vec<Deliver>, now: Timestamp) -> Option<Messag
     };
     for neighbours in parts.chunk_by(|a, b| sequence(b) - sequence(a) == 1) {
         let payloads: Vec<_> = neighbours.iter().map(|part| &part.payload).collect();
-        let (text, data) = sms::join(&payloads);
+        let (text, data) = pdu::join(&payloads);
         message.text += &text;
         if let Some(data) = data {
             message.data.get_or_insert_default().extend(data);
@@ -68,7 +68,7 @@ pub(super) fn assemble(mut parts: Vec<Deliver>, now: Timestamp) -> Option<Messag
     }
     for part in parts.iter().filter(|part| part.short) {
         message.error = "the text is shorter than its length field says".into();
-        // Senders are known to miscount UCS2 text that is whole.
+        // Senders are known to miscount UTF-16 text that is whole.
         if part.payload.coding != Coding::Utf16 {
             message.state = MessageState::Incomplete;
         }

@@ -5,41 +5,17 @@ use rusqlite::Result;
 
 use super::assembly::{self, Placement};
 use super::ledger::Ledger;
-use super::voicemail::Card;
-use crate::ril::sms::{
+use super::status::Card;
+use crate::ril::pdu::{
     self, Concatenation, Deliver, Delivery, Indication, Pdu, StatusReport, Timestamp, from_hex,
 };
+use crate::ril::sms::{Arrival, Taken};
 use crate::store::messages::{
-    Claim, Direction, Message, MessageState, OpenAssembly, Part, Voicemail,
+    Direction, Message, MessageState, OpenAssembly, Part, Voicemail, fingerprint,
 };
 
 /// Beyond so many long messages that lack parts, the oldest is delivered as it is.
 const MAX_OPEN_ASSEMBLIES: usize = 256;
-
-/// A PDU as the modem gave it.
-#[derive(Clone)]
-pub(super) struct Arrival {
-    pub hex: String,
-    /// `None` for one that the modem did not store.
-    pub claim: Option<Claim>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Taken {
-    Saved,
-    /// It was saved before, and its slot was not deleted or not known to be.
-    Claimed,
-    InboxFull,
-}
-
-/// FNV-1a, which unlike the standard library's hasher is the same in every release.
-pub(super) fn fingerprint(fields: &[&[u8]]) -> i64 {
-    let octets = fields.iter().copied().flatten();
-    let hash = octets.fold(0xCBF2_9CE4_8422_2325_u64, |hash, &octet| {
-        (hash ^ u64::from(octet)).wrapping_mul(0x0100_0000_01B3)
-    });
-    hash.cast_signed()
-}
 
 pub(super) struct Intake {
     pub limit: u32,
@@ -56,7 +32,7 @@ impl Intake {
         }
         let octets = from_hex(&arrival.hex);
         let decoded = match &octets {
-            Some(octets) => sms::decode(octets).map_err(|error| error.to_string()),
+            Some(octets) => pdu::decode(octets).map_err(|error| error.to_string()),
             None => Err("the modem's text is not hexadecimal".to_owned()),
         };
         let raw = octets.unwrap_or_else(|| arrival.hex.clone().into_bytes());
@@ -84,7 +60,7 @@ impl Intake {
             Err(error) => {
                 ledger.add(&Message {
                     state: MessageState::Undecodable,
-                    number: sms::sender_of(&raw).unwrap_or_default(),
+                    number: pdu::sender_of(&raw).unwrap_or_default(),
                     time: self.now.to_string(),
                     error,
                     data: Some(raw),
@@ -142,7 +118,7 @@ impl Intake {
         parts.retain(|part| part.assembly == assembly.id);
         let decoded = parts
             .iter()
-            .filter_map(|part| match sms::decode(part.pdu.as_ref()?) {
+            .filter_map(|part| match pdu::decode(part.pdu.as_ref()?) {
                 Ok(Pdu::Deliver(deliver)) => Some(deliver),
                 _ => None,
             });
@@ -169,7 +145,7 @@ fn belongs_in_inbox(deliver: &Deliver) -> bool {
 /// A report on a message that was deleted, or sent by another device, changes nothing.
 fn apply_report(ledger: &mut Ledger<'_>, report: &StatusReport) -> Result<()> {
     let mut candidates = ledger.mailbox.awaiting_report(report.reference)?;
-    candidates.retain(|message| sms::same_subscriber(&message.number, &report.recipient));
+    candidates.retain(|message| pdu::same_subscriber(&message.number, &report.recipient));
     let Some(before) = candidates.first() else {
         return Ok(());
     };

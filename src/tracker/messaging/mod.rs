@@ -1,248 +1,30 @@
 //! Short messages: received exactly once, and sent from a durable queue.
 //!
-//! [`agenda`] names the next step and [`worker`] takes it, through [`setup`] and [`collector`] on
-//! the modem's side and [`intake`] and [`outbox`] on the disk's.
+//! [`agenda`] names the next step and [`worker`] takes it, through the RIL's collector on the
+//! modem's side and [`intake`] and [`outbox`] on the disk's.
 
 mod agenda;
 mod assembly;
-mod collector;
-mod history;
 mod intake;
 mod ledger;
 mod outbox;
-mod setup;
-mod voicemail;
+mod status;
+mod tracker;
 mod worker;
 
-use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::sync::Arc;
 
-use tokio::sync::Notify;
-
-use self::agenda::Agenda;
-#[cfg(test)]
-pub(crate) use self::history::History;
-use self::intake::Intake;
-use self::ledger::Archive;
-use self::voicemail::Card;
+pub use self::status::{MessageEvent, MessagingStatus};
+pub use self::tracker::{Content, MAX_CONTENT_BYTES, Messaging, SendOptions};
 use super::Modem;
 use super::readiness::Readiness;
-use crate::base::error::{Error, ErrorKind, Result};
-use crate::config::MessagesConfig;
-use crate::notify::{Listener, Publisher, Registrant, lock};
-use crate::ril::sms::{Number, Timestamp};
-use crate::store::messages::{Direction, Message, MessageState, Voicemail};
-
-const MAX_PAGE: u32 = 1000;
-const MAX_QUEUED: u32 = 1000;
-/// No text or data of more bytes than this fits in 255 parts.
-pub const MAX_CONTENT_BYTES: usize = 255 * 160 * 2;
-
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct MessagingStatus {
-    pub count: u32,
-    /// Why messages are held up.
-    pub error: String,
-    last_indication: Option<Voicemail>,
-    card: Card,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MessageEvent {
-    Received(u64),
-    StateChanged(u64, MessageState),
-    Deleted(u64),
-}
-
-pub enum Content {
-    Text(String),
-    Data(Vec<u8>),
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct SendOptions {
-    pub delivery_report: bool,
-    /// Destination and source.
-    pub ports: Option<(u16, u16)>,
-}
-
-#[derive(Clone)]
-pub struct Messaging(Arc<Inner>);
-
-struct Inner {
-    modem: Modem,
-    readiness: Readiness,
-    config: MessagesConfig,
-    archive: Archive,
-    loaded: Publisher<bool>,
-    agenda: Mutex<Agenda>,
-    nudge: Notify,
-}
-
-fn wall_clock() -> Timestamp {
-    Timestamp::utc(
-        SystemTime::UNIX_EPOCH
-            .elapsed()
-            .map_or(0, |elapsed| elapsed.as_secs().cast_signed()),
-    )
-}
-
-fn not_found(id: u64) -> Error {
-    ErrorKind::NotFound.because(format!("there is no message {id}"))
-}
+use crate::ril::sms::Sms;
 
 impl Messaging {
-    pub(super) fn start(modem: &Modem, readiness: &Readiness) -> Self {
-        let resources = modem.resources();
-        let messaging = Self(Arc::new(Inner {
-            modem: modem.clone(),
-            readiness: readiness.clone(),
-            config: resources.config.messages,
-            archive: Archive::new(resources.messages.clone(), &modem.spec().key),
-            loaded: Publisher::new(false),
-            agenda: Mutex::default(),
-            nudge: Notify::new(),
-        }));
-        modem.spawn(worker::listen(messaging.clone(), modem.ril().unsolicited()));
-        modem.spawn(worker::work(messaging.clone()));
+    pub(super) fn start(modem: &Modem, readiness: &Readiness, ril: Arc<dyn Sms>) -> Self {
+        let messaging = Self::new(modem, readiness);
+        modem.spawn(worker::listen(messaging.clone(), ril.reports()));
+        modem.spawn(worker::work(messaging.clone(), ril));
         messaging
-    }
-
-    /// Changes the agenda, and has the worker look at it again.
-    fn plan(&self, change: impl FnOnce(&mut Agenda)) {
-        change(&mut lock(&self.0.agenda));
-        self.0.nudge.notify_one();
-    }
-
-    fn intake(&self) -> Intake {
-        Intake {
-            limit: self.0.config.limit,
-            now: wall_clock(),
-            card: self.0.modem.status_of(|status| Card::of(&status.sim.iccid)),
-        }
-    }
-
-    /// Returns once the status reflects the store, or says why it cannot.
-    pub async fn loaded(&self) {
-        let mut loaded = self.0.loaded.register();
-        tokio::select! {
-            biased;
-            _ = loaded.until(|&loaded| loaded) => {}
-            () = self.0.modem.removed() => {}
-        }
-    }
-
-    pub fn status(&self) -> MessagingStatus {
-        self.0.archive.status.get()
-    }
-
-    pub fn watch(&self) -> Registrant<MessagingStatus> {
-        self.0.archive.status.register()
-    }
-
-    pub fn events(&self) -> Listener<MessageEvent> {
-        self.0.archive.events.register()
-    }
-
-    /// Announcements are lost while a machine sleeps.
-    pub(super) fn resumed(&self) {
-        self.plan(|agenda| {
-            agenda.sweep_wanted = true;
-            agenda.receiving.clear();
-        });
-    }
-
-    /// Returns once the message is queued on disk. It goes out when there is service.
-    pub async fn send(&self, number: &str, content: Content, options: SendOptions) -> Result<u64> {
-        let number = Number::parse(number)
-            .map_err(|error| ErrorKind::InvalidArgument.because(error.to_string()))?;
-        let (text, data) = match content {
-            Content::Text(text) => (text, None),
-            Content::Data(data) => (String::new(), Some(data)),
-        };
-        if data.as_ref().map_or(text.len(), Vec::len) > MAX_CONTENT_BYTES {
-            return Err(ErrorKind::LimitExceeded.because("the message needs more than 255 parts"));
-        }
-        let message = Message {
-            state: MessageState::Queued,
-            number: number.as_str().to_owned(),
-            text,
-            data,
-            time: wall_clock().to_string(),
-            ports: options.ports,
-            delivery_report: options.delivery_report,
-            ..Message::default()
-        };
-        outbox::encode(&message)?;
-        let (messaging, limit) = (self.clone(), self.0.config.limit);
-        let queue = self.0.archive.transact(move |ledger| {
-            let refusal = if ledger.mailbox.queue_length()? >= MAX_QUEUED {
-                format!("{MAX_QUEUED} messages are already waiting to be sent")
-            } else if ledger.mailbox.count(Direction::Out)? >= limit {
-                format!("the limit of {limit} stored outgoing messages is reached: delete some")
-            } else {
-                // From here, in case the caller leaves. The worker's turn at the store comes after this one.
-                messaging.plan(|agenda| agenda.queue_waiting = true);
-                return ledger.add(&message).map(Ok);
-            };
-            Ok(Err(ErrorKind::LimitExceeded.because(refusal)))
-        });
-        queue.await?
-    }
-
-    /// Oldest first. A page may be shorter than `limit`; only an empty one means the end.
-    pub async fn list(&self, after_id: u64, limit: u32) -> Result<Vec<Message>> {
-        if self.0.archive.store.is_unused() {
-            return Ok(Vec::new());
-        }
-        let limit = if limit == 0 {
-            MAX_PAGE
-        } else {
-            limit.min(MAX_PAGE)
-        };
-        Ok(self
-            .0
-            .archive
-            .transact(move |ledger| ledger.mailbox.page(after_id, limit))
-            .await?)
-    }
-
-    /// The ids of the last `limit` messages, oldest first.
-    pub async fn newest(&self, limit: u32) -> Result<Vec<(u64, Direction)>> {
-        let archive = &self.0.archive;
-        if archive.store.is_unused() {
-            return Ok(Vec::new());
-        }
-        Ok(archive
-            .transact(move |ledger| ledger.mailbox.newest(limit))
-            .await?)
-    }
-
-    pub async fn get(&self, id: u64) -> Result<Message> {
-        self.0
-            .archive
-            .transact(move |ledger| ledger.mailbox.get(id))
-            .await?
-            .ok_or_else(|| not_found(id))
-    }
-
-    /// Deleting a queued message withdraws it.
-    pub async fn delete(&self, id: u64) -> Result<()> {
-        if !self
-            .0
-            .archive
-            .transact(move |ledger| ledger.delete(id))
-            .await?
-        {
-            return Err(not_found(id));
-        }
-        self.plan(|agenda| {
-            if std::mem::take(&mut agenda.short_of_room) {
-                agenda.sweep_wanted = true;
-                agenda.receiving.clear();
-                agenda.saving.clear();
-            }
-        });
-        Ok(())
     }
 }

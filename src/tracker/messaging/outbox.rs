@@ -3,9 +3,8 @@
 
 use super::ledger::Ledger;
 use crate::base::error::{ErrorKind, Result};
-use crate::ril::RilError;
-use crate::ril::sms::sending::{self, Fate};
-use crate::ril::sms::{Number, Payload, Ports, Submit};
+use crate::ril::pdu::{Number, Payload, Ports, Submit};
+use crate::ril::sms::{Fate, SendError};
 use crate::store::messages::{Message, MessageState};
 
 /// Tries at a part that the network refuses for a passing reason.
@@ -22,9 +21,9 @@ pub(super) enum Outcome {
 
 impl Outcome {
     /// `refusals` counts the earlier passing refusals of this part, and is brought up to date.
-    pub(super) fn of_failure(error: &RilError, refusals: &mut u32) -> Self {
+    pub(super) fn of_failure(SendError { fate, error }: &SendError, refusals: &mut u32) -> Self {
         let cause = error.to_string();
-        match sending::fate(error) {
+        match fate {
             Fate::NoService => Self::Postponed(cause),
             Fate::TryLater if *refusals + 1 < MAX_TRIES => {
                 *refusals += 1;
@@ -140,9 +139,10 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::ril::ModemError;
+    use crate::ril::{Refusal, Refused, RilError};
 
-    fn state_after(error: &RilError, tries: u32) -> MessageState {
+    fn state_after(error: &RilError, fate: Option<Fate>, tries: u32) -> MessageState {
+        let error = &SendError::new(error.clone(), fate);
         let (mut message, mut refusals) = (Message::default(), 0);
         (0..tries).for_each(|_| Outcome::of_failure(error, &mut refusals).apply(&mut message));
         message.state
@@ -150,27 +150,49 @@ mod tests {
 
     #[test]
     fn only_what_surely_did_not_leave_is_sent_again() {
-        let refusal = |code| RilError::Modem(ModemError::Message(code));
+        let refusal = |refusal| {
+            RilError::Modem(Refused {
+                refusal,
+                words: String::new(),
+            })
+        };
         for error in [
             RilError::Timeout(Duration::ZERO),
             RilError::Lost(String::new()),
             RilError::Aborted,
-            refusal(332),
         ] {
-            assert_eq!(state_after(&error, 1), MessageState::Unknown, "{error}");
+            assert_eq!(
+                state_after(&error, None, 1),
+                MessageState::Unknown,
+                "{error}"
+            );
         }
         for error in [
             RilError::Unavailable(String::new()),
-            refusal(331),
-            refusal(314),
+            refusal(Refusal::NoNetwork),
+            refusal(Refusal::NotYet),
         ] {
-            assert_eq!(state_after(&error, 100), MessageState::Queued, "{error}");
+            assert_eq!(
+                state_after(&error, None, 100),
+                MessageState::Queued,
+                "{error}"
+            );
         }
         assert_eq!(
-            state_after(&refusal(42), MAX_TRIES - 1),
+            state_after(
+                &refusal(Refusal::Other),
+                Some(Fate::TryLater),
+                MAX_TRIES - 1
+            ),
             MessageState::Queued
         );
-        assert_eq!(state_after(&refusal(42), MAX_TRIES), MessageState::Failed);
-        assert_eq!(state_after(&refusal(330), 1), MessageState::Failed);
+        assert_eq!(
+            state_after(&refusal(Refusal::Other), Some(Fate::TryLater), MAX_TRIES),
+            MessageState::Failed
+        );
+        assert_eq!(
+            state_after(&refusal(Refusal::Other), None, 1),
+            MessageState::Failed
+        );
     }
 }

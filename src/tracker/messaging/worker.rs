@@ -1,27 +1,26 @@
 //! The two tasks of the messaging tracker: one listens, the other takes the agenda's steps.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use tokio::time::{Instant, timeout_at};
 
 use super::agenda::{Agenda, DISK_RETRY, MAX_DIRECT, MODEM_RETRY, SEND_RETRY, Step};
-use super::collector::Collector;
-use super::intake::{Arrival, Taken};
 use super::outbox::{self, Outcome};
-use super::voicemail::Card;
-use super::{Messaging, wall_clock};
+use super::status::Card;
+use super::tracker::wall_clock;
+use super::{Messaging, Sms};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::notify::{Listener, lock};
-use crate::ril::Unsolicited;
-use crate::ril::sms::routing::{self, Notice};
-use crate::ril::sms::sending;
+use crate::notify::{Events, lock};
+use crate::ril::sms::{Arrival, Collector, SmsReport, Taken};
 use crate::store::messages::OpenAssembly;
-use crate::tracker::readiness::{Conditions, is_refused};
+use crate::tracker::readiness::Conditions;
 
 /// A modem that is starting is busy for a while, which is not worth reporting.
 const QUIET_FAILURES: u32 = 5;
 
-pub(super) async fn listen(messaging: Messaging, mut reports: Listener<Unsolicited>) {
+pub(super) async fn listen(messaging: Messaging, mut reports: Events<SmsReport>) {
     let mut changes = messaging.0.readiness.watch();
     let mut modem = messaging.0.modem.watch();
     let mut before = Conditions::default();
@@ -37,11 +36,7 @@ pub(super) async fn listen(messaging: Messaging, mut reports: Listener<Unsolicit
                 messaging.0.archive.publish(&|status| status.card = card);
                 messaging.plan(|agenda| agenda.power_saving = status.power_saving);
             }
-            report = reports.next() => {
-                if let Some(notice) = report.map_or(Some(Notice::LookEverywhere), |line| Notice::parse(&line)) {
-                    messaging.plan(|agenda| note(agenda, notice));
-                }
-            }
+            Some(report) = reports.next() => messaging.plan(|agenda| note(agenda, report)),
         }
     }
 }
@@ -59,18 +54,18 @@ fn follow(agenda: &mut Agenda, before: Conditions, now: Conditions) {
     }
 }
 
-fn note(agenda: &mut Agenda, notice: Notice) {
-    match notice {
-        Notice::Stored(slot) => agenda.announce(slot),
-        Notice::LookEverywhere => agenda.sweep_wanted = true,
-        Notice::Unreadable => {
+fn note(agenda: &mut Agenda, report: SmsReport) {
+    match report {
+        SmsReport::Stored(slot) => agenda.announce(slot),
+        SmsReport::LookEverywhere => agenda.sweep_wanted = true,
+        SmsReport::Unreadable => {
             tracing::error!("a message is lost: the modem handed it over with no PDU");
             agenda.is_set_up = false;
         }
         // The network repeats what radiod cannot acknowledge.
-        Notice::Direct(pdu) if agenda.saving.failures() > 0 && agenda.direct.contains(&pdu) => {}
-        Notice::Direct(pdu) if agenda.direct.len() < MAX_DIRECT => agenda.direct.push_back(pdu),
-        Notice::Direct(_) => tracing::error!(
+        SmsReport::Direct(pdu) if agenda.saving.failures() > 0 && agenda.direct.contains(&pdu) => {}
+        SmsReport::Direct(pdu) if agenda.direct.len() < MAX_DIRECT => agenda.direct.push_back(pdu),
+        SmsReport::Direct(_) => tracing::error!(
             "a message is lost: the modem did not store it, and {MAX_DIRECT} others wait for the disk"
         ),
     }
@@ -78,7 +73,10 @@ fn note(agenda: &mut Agenda, notice: Notice) {
 
 struct Worker {
     messaging: Messaging,
+    ril: Arc<dyn Sms>,
     collector: Collector,
+    /// In which the modem's settings were made.
+    epoch: u64,
     loaded: bool,
     /// The long messages that lack parts, and until when they are waited for.
     open: Vec<(OpenAssembly, Instant)>,
@@ -90,9 +88,20 @@ struct Worker {
     sending_error: Option<String>,
 }
 
-pub(super) async fn work(messaging: Messaging) {
+pub(super) async fn work(messaging: Messaging, ril: Arc<dyn Sms>) {
+    let (stored, inbox) = (
+        messaging.0.modem.stored().clone(),
+        Box::new(messaging.clone()),
+    );
     let mut worker = Worker {
-        collector: Collector::new(messaging.clone()),
+        collector: Collector::new(
+            ril.receiver(),
+            inbox,
+            stored,
+            messaging.0.config.keep_on_sim,
+        ),
+        ril,
+        epoch: 0,
         messaging: messaging.clone(),
         loaded: false,
         open: Vec::new(),
@@ -189,19 +198,27 @@ impl Worker {
     }
 
     async fn receive(&mut self, step: Step) -> Result<()> {
-        let sweep_wanted = match step {
-            Step::SetUp => return self.collector.set_up().await,
-            Step::Count => self.collector.count_is_a_surprise().await?,
-            Step::Read(slot) => !self.collector.read(slot).await?,
-            _ => {
-                self.collector.review_set_up().await?;
-                let due = Instant::now() + self.messaging.0.config.sweep_seconds.0;
-                let chance = self.collector.setup.next_chance();
-                let due = chance.map_or(due, |chance| chance.min(due));
-                self.agenda(|agenda| agenda.next_sweep = Some(due));
-                self.collector.sweep().await.map(|()| false)?
+        let (messaging, collector) = (&self.messaging.0, &mut self.collector);
+        if step == Step::SetUp {
+            self.epoch = messaging.readiness.now().epoch;
+            return messaging
+                .readiness
+                .within(self.epoch, collector.set_up(self.epoch))
+                .await;
+        }
+        let collecting = async {
+            match step {
+                Step::Count => collector.count_is_a_surprise().await,
+                Step::Read(slot) => Ok(!collector.read(slot).await?),
+                _ => {
+                    let chance = collector.review_set_up().await?;
+                    let due = Instant::now() + messaging.config.sweep_seconds.0;
+                    lock(&messaging.agenda).next_sweep = Some(chance.unwrap_or(due).min(due));
+                    collector.sweep().await.map(|()| false)
+                }
             }
         };
+        let sweep_wanted = messaging.readiness.within(self.epoch, collecting).await?;
         self.agenda(|agenda| agenda.sweep_wanted |= sweep_wanted);
         if step == Step::Count {
             Ok(())
@@ -265,7 +282,7 @@ impl Worker {
                 return Err(ErrorKind::LimitExceeded.because("the inbox is full"));
             }
             self.agenda(|agenda| agenda.direct.pop_front());
-            if self.collector.setup.acknowledge().await.is_err() {
+            if self.collector.acknowledge().await.is_err() {
                 // A modem that has missed an acknowledgement stops announcing messages.
                 self.agenda(|agenda| agenda.is_set_up = false);
             }
@@ -330,18 +347,16 @@ impl Worker {
     /// Sends one part.
     async fn send(&mut self) -> Result<()> {
         let messaging = self.messaging.clone();
-        let (archive, ril) = (&messaging.0.archive, messaging.0.modem.ril());
+        let (archive, ril) = (&messaging.0.archive, self.ril.clone());
         let Some(message) = archive.transact(outbox::next).await? else {
             return Ok(());
         };
         self.agenda(|agenda| agenda.queue_waiting = true);
         let (id, part) = (message.id, usize::from(message.parts_sent));
         let pdus = outbox::encode(&message).unwrap_or_default();
-        // In text mode the length would be taken for a number to send to. This also waits out a
-        // busy or mute modem while the message can still be said not to have left.
-        let outcome = match (pdus.get(part), ril.call(routing::use_pdu_mode()).await) {
+        let outcome = match (pdus.get(part), ril.prepare_to_send().await) {
             (None, _) => Outcome::Failed("the stored message cannot be encoded".into()),
-            (_, Err(error)) if is_refused(&error) => {
+            (_, Err(error)) if error.is_refused() => {
                 Outcome::Failed(format!("the modem cannot send messages: {error}"))
             }
             (_, Err(error)) => Outcome::Postponed(error.to_string()),
@@ -355,7 +370,7 @@ impl Worker {
             (Some(_), Ok(())) if !messaging.0.readiness.now().in_service => {
                 Outcome::Postponed(String::new())
             }
-            (Some(pdu), Ok(())) => match ril.call(sending::submit(pdu)).await {
+            (Some(pdu), Ok(())) => match ril.send(pdu).await {
                 Ok(reference) => Outcome::Sent {
                     reference,
                     last: part + 1 == pdus.len(),
@@ -382,7 +397,8 @@ mod tests {
     #[test]
     fn a_message_that_waits_for_the_disk_is_not_queued_again() {
         let mut agenda = Agenda::default();
-        let hand_over = |agenda: &mut Agenda, pdu: &str| note(agenda, Notice::Direct(pdu.into()));
+        let hand_over =
+            |agenda: &mut Agenda, pdu: &str| note(agenda, SmsReport::Direct(pdu.into()));
         hand_over(&mut agenda, "01");
         hand_over(&mut agenda, "01");
         agenda.saving.fail(Instant::now(), DISK_RETRY);

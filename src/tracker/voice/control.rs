@@ -1,15 +1,16 @@
-//! Requests about the calls in progress. `OK` proves nothing, so the modem's list has the last word.
+//! Requests about the calls in progress. A modem's agreement proves nothing, so its list has the last word.
 
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep};
 
+use super::ril::{Release, Tone};
 use super::{Call, Voice};
 use crate::base::error::{ErrorKind, Result};
 use crate::notify::lock;
-use crate::ril::voice::{self, CallState};
-use crate::ril::{Request, RilError};
-use crate::tracker::readiness::is_refused;
+use crate::ril::RilError;
+use crate::ril::voice::CallState;
 
 /// How long the network may take over what the modem has agreed to.
 const NETWORK_TIME: Duration = Duration::from_secs(5);
@@ -58,14 +59,14 @@ impl Voice {
     /// Sends `request`, which is to make the call `taken` active and the call `left` no longer so.
     async fn switch(
         &self,
-        request: Request<()>,
+        request: BoxFuture<'_, Result<(), RilError>>,
         taken: Option<u32>,
         left: Option<u32>,
     ) -> Result<()> {
         let is_active = |id| self.state_of(id) == CallState::Active;
         let ended = || taken.filter(|&id| self.call(id).is_err());
         let done = || taken.is_none_or(is_active) && !left.is_some_and(is_active);
-        let result = self.0.modem.ril().call(request).await;
+        let result = request.await;
         let time = if result.is_ok() {
             NETWORK_TIME
         } else {
@@ -91,8 +92,8 @@ impl Voice {
                 return Err(ErrorKind::Busy
                     .because("one call is active and another is held: hang up one of them first"));
             }
-            CallState::Waiting if self.calls().len() > 1 => voice::swap(),
-            CallState::Incoming | CallState::Waiting => voice::answer(),
+            CallState::Waiting if self.calls().len() > 1 => self.0.ril.swap(),
+            CallState::Incoming | CallState::Waiting => self.0.ril.answer(),
             state => {
                 return Err(ErrorKind::InvalidArgument
                     .because(format!("call {id} is {}, not ringing", state.as_str())));
@@ -112,7 +113,7 @@ impl Voice {
             return Err(ErrorKind::NotFound.because("there is no call to hold or take up"));
         }
         let taken = self.first_in(CallState::Waiting).or(held);
-        self.switch(voice::swap(), taken, active).await
+        self.switch(self.0.ril.swap(), taken, active).await
     }
 
     /// Ends or rejects one call.
@@ -140,17 +141,17 @@ impl Voice {
         let is_gone = || self.call(id).is_err();
         let mut result = Err(ErrorKind::Busy.because("the modem does not list the call yet"));
         let mut tried = Vec::new();
-        // The ways are chosen anew each time, to spare a call that has come in meanwhile.
-        while let Some(way) = self
-            .ways_to_end(id)
+        // They are chosen anew each time, to spare a call that has come in meanwhile.
+        while let Some(release) = self
+            .releases(id)
             .into_iter()
-            .find(|way| !tried.contains(way))
+            .find(|release| !tried.contains(release))
         {
-            let attempt = self.0.modem.ril().call(way.request()).await;
-            tried.push(way);
+            let attempt = self.0.ril.release(release).await;
+            tried.push(release);
             match attempt {
                 Ok(()) => result = Ok(()),
-                Err(error) if is_refused(&error) => {
+                Err(error) if error.is_refused() => {
                     result = result.or(Err(error.into()));
                     continue;
                 }
@@ -161,7 +162,7 @@ impl Voice {
             }
             match self.follow(RELEASE_TIME, is_gone).await {
                 // A modem that has no list has to be taken at its word.
-                Err(error) if is_refused(&error) => {
+                Err(error) if error.is_refused() => {
                     self.change(|table| table.end(&|call| call.id == id && call.index.is_none()))
                 }
                 listing => listing?,
@@ -179,21 +180,21 @@ impl Voice {
         result
     }
 
-    fn ways_to_end(&self, id: u32) -> Vec<voice::Release> {
+    fn releases(&self, id: u32) -> Vec<Release> {
         let mut others = self.calls();
         let Some(position) = others.iter().position(|call| call.id == id) else {
             return Vec::new();
         };
         let call = others.remove(position);
         let others: Vec<_> = others.iter().map(|other| other.state).collect();
-        voice::hang_up(call.index, call.state, &others)
+        self.0.ril.releases(call.index, call.state, &others)
     }
 
     /// A comma pauses.
     pub async fn send_tones(&self, keys: &str) -> Result<()> {
         if let Some(key) = keys
             .chars()
-            .find(|&key| key != ',' && voice::tone(key).is_none())
+            .find(|&key| key != ',' && Tone::new(key).is_none())
         {
             return Err(ErrorKind::InvalidArgument.because(format!(
                 "{key:?} is not one of 0-9, *, #, A-D and the comma"
@@ -209,8 +210,8 @@ impl Voice {
             if call.is_none() || self.first_in(CallState::Active) != call {
                 return Err(ErrorKind::NotFound.because("there is no active call"));
             }
-            match voice::tone(key) {
-                Some(tone) => self.0.modem.ril().call(tone).await?,
+            match Tone::new(key) {
+                Some(tone) => self.0.ril.send_tone(tone).await?,
                 None => {
                     sleep(TONE_PAUSE).await;
                     self.catch_up().await?;
@@ -224,7 +225,7 @@ impl Voice {
     pub async fn set_muted(&self, muted: bool) -> Result<()> {
         self.send_mute(muted).await?;
         // A modem that cannot be asked has to be taken at its word.
-        if self.0.modem.ril().call(voice::is_muted()).await == Ok(!muted) {
+        if self.0.ril.is_muted().await == Ok(!muted) {
             lock(&self.0.state).muted = !muted;
             return Err(
                 ErrorKind::Failed.because("the modem agreed, but the microphone has not changed")
@@ -234,7 +235,7 @@ impl Voice {
     }
 
     pub(super) async fn send_mute(&self, muted: bool) -> Result<()> {
-        self.0.modem.ril().call(voice::mute(muted)).await?;
+        self.0.ril.set_muted(muted).await?;
         lock(&self.0.state).muted = muted;
         Ok(())
     }

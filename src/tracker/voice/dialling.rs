@@ -10,9 +10,9 @@ use tokio::time::{Instant, sleep, timeout_at};
 use super::{Voice, emergency};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::notify::lock;
-use crate::ril::sms::Number;
-use crate::ril::voice::{self, CallState};
-use crate::ril::{ModemError, RilError};
+use crate::ril::pdu::Number;
+use crate::ril::voice::CallState;
+use crate::ril::{Refusal, RilError};
 use crate::tracker::{Permission, RadioState};
 
 /// How long an emergency call is tried while the radio comes on and finds a network.
@@ -82,7 +82,9 @@ impl Voice {
     async fn is_listed(&self, number: &Number) -> bool {
         // A dial command may hold the port for as long as the far end rings.
         let port_is_free = self.0.dialling.available_permits() > 0 && !self.is_dialling_emergency();
-        port_is_free && emergency::is_listed(self.0.modem.ril(), number.as_str()).await
+        port_is_free
+            && emergency::could_be(number.as_str())
+            && self.0.ril.lists_for_emergencies(number.as_str()).await
     }
 
     fn kind_of_other_call(&self, number: &Number) -> Result<Kind> {
@@ -140,7 +142,9 @@ impl Dialling {
             return self.persist().await;
         }
         self.attempt().await.map_err(|error| match (error, kind) {
-            (RilError::Modem(ModemError::Busy), _) => ErrorKind::Busy.because("the number is busy"),
+            (error, _) if error.refusal() == Some(Refusal::UserBusy) => {
+                ErrorKind::Busy.because("the number is busy")
+            }
             (RilError::Modem(_), Kind::InDoubt(obstacle)) => obstacle,
             (error, _) => error.into(),
         })
@@ -212,7 +216,6 @@ impl Dialling {
     /// Sends the dial command, and shows the call by `note` if its result is long in coming.
     async fn command(&self, note: &(dyn Fn() -> u32 + Sync)) -> Result<(), RilError> {
         let (tell_written, written) = oneshot::channel();
-        let dial = voice::dial(&self.number, self.emergency);
         let show_when_overdue = async {
             if written.await.is_ok() {
                 sleep(RESULT_WAIT).await;
@@ -225,7 +228,7 @@ impl Dialling {
         };
         tokio::select! {
             biased;
-            result = self.voice.0.modem.ril().call_telling(dial, tell_written) => result,
+            result = self.voice.0.ril.dial(&self.number, self.emergency, tell_written) => result,
             never = show_when_overdue => never,
         }
     }

@@ -1,14 +1,11 @@
 //! Which numbers are emergency numbers (3GPP TS 22.101, clause 10.1.1).
 
 use crate::config::CallsConfig;
-use crate::ril::Ril;
-use crate::ril::voice::{self, SimCodes};
 
 const ALWAYS: &[&str] = &["112", "911"];
 const WITHOUT_SIM: &[&str] = &["000", "08", "110", "118", "119", "999"];
 /// All that a code on a SIM has room for.
 const MAX_DIGITS: usize = 6;
-const MAX_SIM_RECORDS: u8 = 16;
 const MAX_ANNOUNCED: usize = 32;
 
 pub(super) fn is_emergency(config: &CallsConfig, number: &str, sim_ready: bool) -> bool {
@@ -52,40 +49,6 @@ pub(super) fn is_common(number: &str) -> bool {
 
 pub(super) fn could_be(number: &str) -> bool {
     number.len() <= MAX_DIGITS && number.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-/// Asks whether the SIM or the network lists `number`. The SIM's file can be read without the PIN.
-pub(super) async fn is_listed(ril: &Ril, number: &str) -> bool {
-    let among = |codes: &[String]| codes.iter().any(|code| code == number);
-    could_be(number)
-        && (among(&on_sim(ril).await)
-            || (ril.call(voice::network_emergency_numbers()).await)
-                .is_ok_and(|codes| among(&codes)))
-}
-
-async fn on_sim(ril: &Ril) -> Vec<String> {
-    let mut all = Vec::new();
-    for record in 1..=MAX_SIM_RECORDS {
-        match read_codes(ril, Some(record)).await {
-            Some(codes) => all.extend(codes),
-            None if record == 1 => return read_codes(ril, None).await.unwrap_or_default(),
-            None => break,
-        }
-    }
-    all
-}
-
-async fn read_codes(ril: &Ril, record: Option<u8>) -> Option<Vec<String>> {
-    let mut answer = ril.call(voice::emergency_numbers(record)).await;
-    if let Ok(SimCodes::WantsLength(length)) = answer {
-        answer = ril
-            .call(voice::emergency_numbers_of_length(record, length))
-            .await;
-    }
-    match answer {
-        Ok(SimCodes::Read(codes)) => Some(codes),
-        _ => None,
-    }
 }
 
 #[cfg(test)]

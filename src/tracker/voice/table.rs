@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::ril::sms::same_subscriber;
+use crate::ril::pdu::same_subscriber;
 use crate::ril::voice::{CallState, ListedCall};
 
 /// A dialled call may take a moment to appear in the modem's list.

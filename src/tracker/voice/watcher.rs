@@ -1,27 +1,27 @@
 //! The background work of the call tracker.
 
+use futures_util::StreamExt;
 use tokio::time::{Instant, sleep_until};
 
 use super::Voice;
+use super::ril::CallReport;
 use super::table::poll_interval;
-use crate::notify::{Listener, lock};
-use crate::ril::Unsolicited;
-use crate::ril::voice::{self, Hint};
+use crate::notify::{Events, lock};
 use crate::tracker::RadioState;
-use crate::tracker::readiness::{Readiness, is_refused};
+use crate::tracker::readiness::Readiness;
 
 /// A flood of reports costs one listing in this time.
 const LISTING_GAP: std::time::Duration = std::time::Duration::from_millis(50);
 
 /// Reads the modem's list. False if the modem has no such command.
 async fn can_list(voice: &Voice) -> bool {
-    !voice.refresh().await.is_err_and(|error| is_refused(&error))
+    !voice.refresh().await.is_err_and(|error| error.is_refused())
 }
 
 pub(super) async fn keep_set_up(voice: Voice, readiness: Readiness) {
     let mut epoch = 0;
     loop {
-        epoch = readiness.apply_anew(epoch, voice::settings).await;
+        epoch = readiness.set_up_anew(epoch, || voice.0.ril.set_up()).await;
         // A call outlives a restart of radiod, and must not be unmuted by it.
         if readiness.usable().await.radio == RadioState::On
             && can_list(&voice).await
@@ -37,7 +37,7 @@ pub(super) async fn keep_set_up(voice: Voice, readiness: Readiness) {
 pub(super) async fn follow_calls(
     voice: Voice,
     readiness: Readiness,
-    mut reports: Listener<Unsolicited>,
+    mut reports: Events<CallReport>,
 ) {
     let (mut conditions, mut calls) = (readiness.watch(), voice.watch());
     let (mut listed_at, mut hinted, mut caller) = (Instant::now(), false, String::new());
@@ -61,15 +61,14 @@ pub(super) async fn follow_calls(
                 voice.change(|table| table.identify_caller(&std::mem::take(&mut caller)));
                 listed_at = Instant::now();
             }
-            report = reports.next() => match report.map_or(Some(Hint::Progress), |line| Hint::parse(&line)) {
+            Some(report) = reports.next() => match report {
                 // A withheld number counts too, or that call would get the last caller's.
-                Some(Hint::Caller(number)) => (hinted, caller) = (true, number),
-                Some(Hint::Progress) => hinted = true,
-                Some(Hint::Ended) if !has_list => voice.change(|table| table.end(&|_| true)),
-                Some(Hint::Ended) => hinted |= interval.is_some(),
-                Some(Hint::EmergencyList) => lock(&voice.0.announced).begin_list(),
-                Some(Hint::EmergencyNumber(number)) => lock(&voice.0.announced).add(number),
-                None => {}
+                CallReport::Caller(number) => (hinted, caller) = (true, number),
+                CallReport::Progress => hinted = true,
+                CallReport::Ended if !has_list => voice.change(|table| table.end(&|_| true)),
+                CallReport::Ended => hinted |= interval.is_some(),
+                CallReport::EmergencyList => lock(&voice.0.announced).begin_list(),
+                CallReport::EmergencyNumber(number) => lock(&voice.0.announced).add(number),
             },
         }
     }

@@ -92,7 +92,7 @@ once "a user with no session is refused" says org.example.Radio.power runuser -u
 once "the active session may not send AT commands" says org.example.Radio.command on_seat 1 radioctl at ATI
 # The rule that the manual gives.
 # shellcheck disable=SC2016 # the backquotes fence a block of Markdown
-sed -n '/^```js$/,/^```$/{/```/!p}' docs/install.md >/etc/polkit-1/rules.d/50-radiod-netdev.rules
+sed -n '/^```js$/,/^```$/{/```/!p}' docs/guide/install.md >/etc/polkit-1/rules.d/50-radiod-netdev.rules
 usermod -aG netdev tester
 check "with the documented rule, a member of netdev needs no session" runuser -u tester -- "${power[@]}"
 once "but may still send no AT commands" says org.example.Radio.command runuser -u tester -- radioctl at ATI

@@ -1,14 +1,15 @@
-//! Decides when the attach context is read, changed or put back. It does no I/O.
+//! Decides when the attach profile is read, changed or put back. It does no I/O.
 
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::record::{AttachRecord, Change, Row};
+use super::record::{AttachRecord, Change};
 use crate::base::back_off::back_off;
 use crate::ril::data::Dial;
-use crate::ril::registration::Registration;
+use crate::ril::network::{Registration, RejectCause};
 use crate::tracker::ServiceState;
+use crate::tracker::data::ril::AttachProfile;
 
 const FIRST_REST: Duration = Duration::from_secs(60);
 /// Each trial wears the modem's flash, and a SIM that has expired is refused for ever.
@@ -73,7 +74,7 @@ pub(in crate::tracker::data) struct Wishes {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(in crate::tracker::data) struct Candidate {
-    pub(super) row: Row,
+    pub(super) profile: AttachProfile,
     pub(super) source: Source,
 }
 
@@ -121,7 +122,7 @@ pub(in crate::tracker::data) struct Attach {
     is_working: bool,
     /// By a call whose link can use no other context.
     asked: Option<Dial>,
-    /// Seen in the row since the modem last restarted.
+    /// Seen in the profile since the modem last restarted.
     in_force: Option<Dial>,
     unproven: Option<(Dial, Change)>,
     refused: Vec<(Dial, String)>,
@@ -140,12 +141,20 @@ pub(in crate::tracker::data) struct Attach {
     pub(super) grace: Duration,
 }
 
+pub(super) fn refusal(dial: &Dial, cause: Option<RejectCause>) -> String {
+    let cause = cause.map(|cause| format!(": {cause}")).unwrap_or_default();
+    format!(
+        "the network refused to attach with {}{cause}",
+        dial.in_words()
+    )
+}
+
 fn candidate(dial: &Dial, source: Source) -> Candidate {
-    let row = Row {
+    let profile = AttachProfile {
         dial: dial.clone(),
-        ..Row::default()
+        ..AttachProfile::default()
     };
-    Candidate { row, source }
+    Candidate { profile, source }
 }
 
 impl Attach {
@@ -195,20 +204,24 @@ impl Attach {
         self.is_working || self.asked.is_some()
     }
 
-    /// Whether radiod has put this APN in, with its credentials.
+    /// What radiod has put in, with its credentials.
+    pub fn held(&self) -> impl Iterator<Item = &Dial> {
+        let changed = self.record.change.iter().map(|change| &change.dial);
+        self.in_force.iter().chain(changed)
+    }
+
     pub fn holds(&self, dial: &Dial) -> bool {
-        self.in_force.as_ref() == Some(dial)
-            || self.record.change.as_ref().map(|change| &change.dial) == Some(dial)
+        self.held().any(|held| held == dial)
     }
 
     pub fn refusal(&self, dial: &Dial) -> Option<String> {
         let listed = self.refused.iter().find(|(refused, _)| refused == dial);
-        listed.map(|(_, reason)| reason.clone()).or_else(|| {
-            (self.record.harmful.as_ref() == Some(dial)).then(|| super::trial::refusal(dial, None))
-        })
+        listed
+            .map(|(_, reason)| reason.clone())
+            .or_else(|| (self.record.harmful.as_ref() == Some(dial)).then(|| refusal(dial, None)))
     }
 
-    /// Why the best of the user's APNs is not in the row, if it was tried.
+    /// Why the best of the user's APNs is not in the profile, if it was tried.
     pub fn error(&self, wishes: &Wishes) -> String {
         let mut given = wishes
             .attach_apn
@@ -379,18 +392,18 @@ impl Attach {
         } else {
             Vec::from_iter(self.wanted(wishes, now))
         };
-        candidates.retain(|candidate| self.refusal(&candidate.row.dial).is_none());
+        candidates.retain(|candidate| self.refusal(&candidate.profile.dial).is_none());
         (!candidates.is_empty()).then(|| try_these(candidates, false))
     }
 
     fn original(&self) -> Option<Candidate> {
         self.record.change.as_ref().map(|change| Candidate {
-            row: change.original.clone(),
+            profile: change.original.clone(),
             source: Source::Original,
         })
     }
 
-    /// What belongs in the row while nothing is refused, if that may not be there.
+    /// What belongs in the profile while nothing is refused, if that may not be there.
     fn wanted(&self, wishes: &Wishes, now: Instant) -> Option<Candidate> {
         let attach_apn = wishes
             .attach_apn
@@ -426,7 +439,7 @@ impl Attach {
         for candidate in all {
             if distinct
                 .iter()
-                .all(|known| known.row.dial != candidate.row.dial)
+                .all(|known| known.profile.dial != candidate.profile.dial)
             {
                 distinct.push(candidate);
             }
@@ -542,7 +555,7 @@ mod tests {
     fn a_search_without_end_brings_the_original_back() {
         let now = Instant::now();
         let change = Some(Change {
-            original: Row::default(),
+            original: AttachProfile::default(),
             dial: Dial::default(),
             sim: String::new(),
             lasting: true,

@@ -1,27 +1,19 @@
-//! What radiod has done to the attach context, on disk before it is done.
+//! What radiod has done to the attach profile, on disk before it is done.
 
 use serde::{Deserialize, Serialize};
 
-use crate::ril::data::{Cid, Dial};
+use crate::ril::data::Dial;
 use crate::store::StoreError;
 use crate::tracker::Modem;
+use crate::tracker::data::ril::{AttachProfile, SessionId};
 
 const KEY: &str = "data/attach";
-
-/// The contents of the attach context.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Row {
-    pub dial: Dial,
-    /// The parameters behind the APN, as the modem listed them.
-    pub options: String,
-}
 
 /// An APN that radiod has put in.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(in crate::tracker::data) struct Change {
-    /// The row as radiod first found it.
-    pub(super) original: Row,
+    /// The profile as radiod first found it.
+    pub(super) original: AttachProfile,
     pub dial: Dial,
     /// The store key of the SIM that it was for.
     pub sim: String,
@@ -31,13 +23,14 @@ pub(in crate::tracker::data) struct Change {
     pub has_attached: bool,
 }
 
-/// The row may hold an APN that has not been seen to work, and the modem may be detached.
+/// The profile may hold an APN that has not been seen to work, and the modem may be detached.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Trial {
-    pub cid: Cid,
-    pub previous: Row,
+    #[serde(flatten)]
+    pub id: SessionId,
+    pub previous: AttachProfile,
     pub was_attached: bool,
-    /// Any other APN in the row is someone else's.
+    /// Any other APN in the profile is someone else's.
     pub apns: Vec<String>,
     pub sets_credentials: bool,
 }
@@ -55,10 +48,10 @@ pub(in crate::tracker::data) struct AttachRecord {
 
 impl AttachRecord {
     pub fn load(modem: &Modem) -> Self {
-        modem.store().wish(&modem.wish_key(KEY)).unwrap_or_default()
+        modem.stored().get(KEY).unwrap_or_default()
     }
 
     pub(super) async fn save(&self, modem: &Modem) -> Result<(), StoreError> {
-        modem.store().set_wish(&modem.wish_key(KEY), self).await
+        modem.stored().set(KEY, self).await
     }
 }

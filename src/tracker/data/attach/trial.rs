@@ -1,17 +1,17 @@
-//! Tries APNs in the attach context, and puts the old row back.
+//! Tries APNs in the attach profile, and puts the old profile back.
 
 use std::time::Duration;
 
 use tokio::time::{Instant, timeout};
 
-use super::plan::{Candidate, Job, Outcome, Service, Source};
-use super::record::{Change, Row, Trial};
+use super::plan::{Candidate, Job, Outcome, Service, Source, refusal};
+use super::record::{Change, Trial};
 use crate::base::back_off::back_off;
-use crate::ril::data::{self, Auth, Cid, Context, Credentials, Dial, IpType};
-use crate::ril::registration::{self, Domain, RejectCause, Technology};
-use crate::ril::{Refusal, RilError};
-use crate::tracker::data::settings::Way;
-use crate::tracker::data::{Data, contexts, rows};
+use crate::ril::data::{Auth, Credentials, Dial, IpType};
+use crate::ril::network::{RejectCause, Technology};
+use crate::ril::{RilError, unless_refused};
+use crate::tracker::data::Data;
+use crate::tracker::data::ril::{AttachProfile, FoundAttachProfile};
 use crate::tracker::{Modem, ModemStatus};
 
 /// How long an attach that is neither granted nor refused is waited for.
@@ -28,21 +28,11 @@ enum Stop {
 
 impl From<RilError> for Stop {
     fn from(error: RilError) -> Self {
-        match error.refusal() {
-            Some(Refusal::Unsupported | Refusal::Other) => {
-                Self::Impossible(format!("the attach APN cannot be changed: {error}"))
-            }
-            _ => Self::Interrupted,
+        match error.is_refused() {
+            true => Self::Impossible(format!("the attach APN cannot be changed: {error}")),
+            false => Self::Interrupted,
         }
     }
-}
-
-pub(super) fn refusal(dial: &Dial, cause: Option<RejectCause>) -> String {
-    let cause = cause.map(|cause| format!(": {cause}")).unwrap_or_default();
-    format!(
-        "the network refused to attach with {}{cause}",
-        dial.in_words()
-    )
 }
 
 pub(in crate::tracker::data) async fn run(data: Data, job: Job) {
@@ -68,11 +58,12 @@ pub(in crate::tracker::data) async fn run(data: Data, job: Job) {
         Job::PutBack => work.put_back().await,
     };
     let mut outcome = work.outcome;
+    outcome.apn = data.ril().known_attach_apn();
     match (result, &job) {
         (Ok(()), _) | (Err(Stop::Impossible(_)), Job::Read) => {}
         (Err(Stop::Impossible(reason)), Job::Try { candidates, .. }) => {
             tracing::warn!("{reason}");
-            let refuse = |candidate: &Candidate| (candidate.row.dial.clone(), reason.clone());
+            let refuse = |candidate: &Candidate| (candidate.profile.dial.clone(), reason.clone());
             outcome.refused = candidates.iter().map(refuse).collect();
             outcome.record.failures = outcome.record.failures.saturating_add(1);
         }
@@ -121,14 +112,9 @@ impl Work<'_> {
         })
     }
 
-    /// A modem with no such row attaches as with an empty one.
-    async fn read(&mut self) -> Result<Context, Stop> {
-        let rows = self.modem.ril().call(data::contexts()).await?;
-        let cid = contexts::attach_cid(&rows);
-        let row = rows.into_iter().find(|row| row.cid == cid);
-        let row = row.unwrap_or_else(|| Context::empty(cid));
-        self.outcome.apn = Some(row.apn.clone());
-        Ok(row)
+    async fn read(&self) -> Result<FoundAttachProfile, Stop> {
+        let operator_code = self.modem.status().sim.operator_code;
+        Ok(self.data.ril().attach_profile(&operator_code).await?)
     }
 
     async fn try_all(
@@ -141,7 +127,7 @@ impl Work<'_> {
         let service = Service::of(&before.service);
         let is_refused = !matches!(service, Service::Attached | Service::Searching);
         let change = &mut self.outcome.record.change;
-        // Someone else has written the row since, and it is theirs.
+        // Someone else has written the profile since, and it is theirs.
         if change
             .take_if(|change| !found.apn.eq_ignore_ascii_case(&change.dial.apn))
             .is_some()
@@ -150,7 +136,7 @@ impl Work<'_> {
         }
         let written = change.as_ref().map(|change| change.dial.clone());
         let is_there = |candidate: &Candidate| {
-            let dial = &candidate.row.dial;
+            let dial = &candidate.profile.dial;
             match &written {
                 Some(written) => written == dial && candidate.source != Source::Original,
                 None => {
@@ -161,27 +147,26 @@ impl Work<'_> {
             }
         };
         if !is_refused && is_there(&candidates[0]) {
-            self.outcome.accepted = Some(candidates[0].row.dial.clone());
+            self.outcome.accepted = Some(candidates[0].profile.dial.clone());
             return Ok(());
         }
         // Some modems forget credentials in a reset, so those are worth sending again.
         let (known_bad, worth_trying): (Vec<_>, Vec<_>) = candidates
             .iter()
-            .partition(|candidate| is_there(candidate) && !candidate.row.dial.authenticates());
+            .partition(|candidate| is_there(candidate) && !candidate.profile.dial.authenticates());
         for candidate in known_bad {
             self.note_refusal(candidate, before.service.reject_cause);
         }
         if worth_trying.is_empty() {
             return Ok(());
         }
-        let operator = data::operator_contexts(&before.sim.operator_code);
-        if operator.reserved.contains(&found.cid) || (found.is_reserved() && !is_refused) {
+        if found.is_prescribed || (found.is_reserved && !is_refused) {
             return Err(Stop::Impossible(
                 "the attach context is the operator's own".into(),
             ));
         }
 
-        let sets_credentials = (worth_trying.iter().map(|candidate| &candidate.row.dial))
+        let sets_credentials = (worth_trying.iter().map(|candidate| &candidate.profile.dial))
             .chain(&written)
             .any(Dial::authenticates);
         let previous = self
@@ -191,14 +176,14 @@ impl Work<'_> {
         let change = self.outcome.record.change.as_ref();
         let untested = change.filter(|change| is_refused && !change.has_attached);
         let trial = Trial {
-            cid: found.cid,
+            id: found.id,
             previous: untested
                 .map_or(&previous, |change| &change.original)
                 .clone(),
             was_attached: service == Service::Attached,
             apns: worth_trying
                 .iter()
-                .map(|candidate| candidate.row.dial.apn.clone())
+                .map(|candidate| candidate.profile.dial.apn.clone())
                 .chain(untested.map(|change| change.dial.apn.clone()))
                 .collect(),
             sets_credentials,
@@ -216,26 +201,23 @@ impl Work<'_> {
             Ok(None) => return self.give_up(&trial, &worth_trying, sim).await,
             Err(stop) => {
                 // At once, since the modem may be moved or radiod removed before the next chance.
-                let _ = self.restore_row(&trial).await;
+                let _ = self.restore_profile(&trial).await;
                 return Err(stop);
             }
         };
 
         let change = self.change_to(winner, previous, sim);
-        self.outcome.accepted = Some(winner.row.dial.clone());
-        let active = self.modem.ril().call(data::active_contexts()).await;
-        if for_a_call
-            && !active.is_ok_and(|active| active.is_some_and(|active| active.contains(&trial.cid)))
-        {
+        self.outcome.accepted = Some(winner.profile.dial.clone());
+        if for_a_call && !self.data.ril().is_attach_bearer_up(trial.id).await {
             self.outcome.unproven = change;
             return Ok(());
         }
         self.confirm(change).await
     }
 
-    fn change_to(&self, winner: &Candidate, previous: Row, sim: &str) -> Option<Change> {
+    fn change_to(&self, winner: &Candidate, previous: AttachProfile, sim: &str) -> Option<Change> {
         let earlier = self.outcome.record.change.as_ref();
-        let mut dial = winner.row.dial.clone();
+        let mut dial = winner.profile.dial.clone();
         if winner.source == Source::External {
             // Its manager keeps the secret, and gives it again with each call.
             dial.password.clear();
@@ -250,22 +232,21 @@ impl Work<'_> {
         })
     }
 
-    /// The row as it would have to be written to bring it back.
+    /// The profile as it would have to be written to bring it back.
     async fn describe(
         &self,
-        found: &Context,
+        found: &FoundAttachProfile,
         written: Option<Dial>,
         with_credentials: bool,
         is_refused: bool,
-    ) -> Result<Row, Stop> {
+    ) -> Result<AttachProfile, Stop> {
         let mut dial = Dial {
             apn: found.apn.clone(),
             ip_type: found.ip_type.unwrap_or_default(),
             ..written.clone().unwrap_or_default()
         };
         if with_credentials && !written.is_some_and(|written| written.authenticates()) {
-            let listed = self.modem.ril().call(data::credentials(found.cid)).await;
-            match rows::unless_refused(listed)? {
+            match self.data.ril().attach_credentials(found.id).await? {
                 Credentials::None => {}
                 Credentials::Known {
                     auth,
@@ -289,7 +270,7 @@ impl Work<'_> {
             ));
         }
         let options = found.options.clone();
-        Ok(Row { dial, options })
+        Ok(AttachProfile { dial, options })
     }
 
     async fn first_that_attaches<'c>(
@@ -303,18 +284,20 @@ impl Work<'_> {
         let mut has_credentials = trial.previous.dial.authenticates()
             || written.is_some_and(|change| change.dial.authenticates());
         for &candidate in candidates {
-            let mut row = candidate.row.clone();
-            tracing::info!("trying {} in the attach context", row.dial.in_words());
+            let mut profile = candidate.profile.clone();
+            tracing::info!("trying {} in the attach context", profile.dial.in_words());
             loop {
                 self.check_ready()?;
-                let authenticates = row.dial.authenticates();
+                let authenticates = profile.dial.authenticates();
                 let had_credentials = std::mem::replace(&mut has_credentials, authenticates);
-                self.write(trial.cid, &row, authenticates || had_credentials)
+                self.data
+                    .ril()
+                    .set_attach_profile(trial.id, &profile, authenticates || had_credentials)
                     .await?;
                 let verdict = match service {
-                    // No attach takes the row here, but a call does.
+                    // No attach takes the profile here, but a call does.
                     Service::Attached if !is_lte_or_later(before) => {
-                        let _ = self.modem.ril().call(data::deactivate(trial.cid)).await;
+                        self.data.ril().end_attach_bearer(trial.id).await;
                         Verdict::Attached
                     }
                     // There is nothing to lose, and a refusal later is mended like any other.
@@ -331,8 +314,8 @@ impl Work<'_> {
                 };
                 match verdict {
                     Verdict::Attached => return Ok(Some(candidate)),
-                    Verdict::Refused(_) if authenticates && row.dial.auth == Auth::Auto => {
-                        row.dial.auth = Auth::Pap;
+                    Verdict::Refused(_) if authenticates && profile.dial.auth == Auth::Auto => {
+                        profile.dial.auth = Auth::Pap;
                     }
                     Verdict::Refused(cause) => break self.note_refusal(candidate, cause),
                 }
@@ -342,7 +325,10 @@ impl Work<'_> {
     }
 
     fn note_refusal(&mut self, candidate: &Candidate, cause: Option<RejectCause>) {
-        let (dial, reason) = (&candidate.row.dial, refusal(&candidate.row.dial, cause));
+        let (dial, reason) = (
+            &candidate.profile.dial,
+            refusal(&candidate.profile.dial, cause),
+        );
         tracing::warn!("{reason}");
         self.outcome.refused.push((dial.clone(), reason));
     }
@@ -356,11 +342,11 @@ impl Work<'_> {
         let failures = &mut self.outcome.record.failures;
         *failures = failures.saturating_add(1);
         self.put_back().await?;
-        // The old row works where the new one did not, so another try would only cost service again.
+        // The old profile works where the new one did not, so another try would only cost service again.
         if trial.was_attached && self.service() == Service::Attached {
             let record = &mut self.outcome.record;
             match (tried[0].source, &mut record.change) {
-                (Source::AttachApn, _) => record.harmful = Some(tried[0].row.dial.clone()),
+                (Source::AttachApn, _) => record.harmful = Some(tried[0].profile.dial.clone()),
                 (Source::Original, Some(change)) => {
                     (change.sim, change.lasting) = (sim.into(), true)
                 }
@@ -376,25 +362,8 @@ impl Work<'_> {
         self.save().await
     }
 
-    /// The credentials follow the row, which some modems need first, and precede the attach.
-    async fn write(&mut self, cid: Cid, row: &Row, with_credentials: bool) -> Result<(), Stop> {
-        let found = self.read().await?;
-        let defined = rows::define(self.modem, cid, Some(&found), &row.dial, &row.options).await?;
-        self.outcome.apn = Some(row.dial.apn.clone());
-        if with_credentials {
-            let profile = Way::all(self.modem, 0, false).remove(0).profile;
-            let sent = rows::send_credentials(self.modem, &profile, cid, &defined).await;
-            if row.dial.authenticates() {
-                sent?;
-            } else {
-                rows::unless_refused(sent)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Returns whether the row had to be written.
-    async fn restore_row(&mut self, trial: &Trial) -> Result<bool, Stop> {
+    /// Returns whether the profile had to be written.
+    async fn restore_profile(&mut self, trial: &Trial) -> Result<bool, Stop> {
         let found = self.read().await?;
         let is_on_trial = trial
             .apns
@@ -405,7 +374,9 @@ impl Work<'_> {
                 "putting {} back in the attach context",
                 trial.previous.dial.in_words()
             );
-            self.write(trial.cid, &trial.previous, trial.sets_credentials)
+            self.data
+                .ril()
+                .set_attach_profile(trial.id, &trial.previous, trial.sets_credentials)
                 .await?;
         }
         Ok(is_on_trial)
@@ -415,7 +386,7 @@ impl Work<'_> {
         let Some(trial) = self.outcome.record.trial.clone() else {
             return Ok(());
         };
-        let was_written = self.restore_row(&trial).await?;
+        let was_written = self.restore_profile(&trial).await?;
         let is_attached = |work: &Self| work.service() == Service::Attached;
         if !is_attached(self) || (was_written && is_lte_or_later(&self.modem.status())) {
             self.attach_again().await?;
@@ -459,13 +430,13 @@ impl Work<'_> {
             return self.cycle_radio().await;
         }
         self.check_ready()?;
-        let detached = self.modem.ril().call(data::attach(false)).await;
+        let detached = self.data.ril().set_attached(false).await;
         // The network's refusal comes as an error, and the verdict tells it from the modem's own.
-        let attached = self.modem.ril().call(data::attach(true)).await;
+        let attached = self.data.ril().set_attached(true).await;
         if detached.is_err() && !self.modem.radio_cycle_would_lock_sim() {
             return self.cycle_radio().await;
         }
-        Ok(rows::unless_refused(attached)?)
+        Ok(unless_refused(attached)?)
     }
 
     /// A modem that LTE refuses falls back to 2G or 3G, which is no success where it had LTE.
@@ -473,9 +444,7 @@ impl Work<'_> {
         let (mut deadline, mut refused) = (Instant::now() + ATTACH_TIME, false);
         loop {
             // Not every modem reports its registration.
-            for domain in [Domain::Lte, Domain::Packet, Domain::Nr] {
-                let _ = self.modem.ril().call(registration::query(domain)).await;
-            }
+            let _ = self.modem.ril().network.refresh_registration().await;
             self.check_ready()?;
             let (status, now) = (self.modem.status(), Instant::now());
             match Service::of(&status.service) {
