@@ -18,12 +18,12 @@ use std::time::SystemTime;
 use clap::{ArgGroup, Parser};
 use serde_json::{Value, json};
 
-use modem::{Modem, Options, Vendor};
+use modem::{Modem, Options, Protocol, Vendor};
 use ports::Port;
 use server::Server;
 use stream::about;
 
-/// A simulated AT modem and kill switches. Type `help` while it runs to see what you can change.
+/// A simulated modem and kill switches. Type `help` while it runs to see what you can change.
 #[derive(Parser)]
 #[command(name = "radiod-sim", version)]
 #[command(group(ArgGroup::new("job").required(true).multiple(true).args(["pty", "tty", "unix", "tcp", "rfkill", "send"])))]
@@ -43,6 +43,9 @@ struct Flags {
     /// Take control commands on this socket as well as on standard input
     #[arg(long, value_name = "SOCKET")]
     control: Option<PathBuf>,
+    /// What the first port speaks: at, mbim or qmi. The others speak AT
+    #[arg(long, default_value = "at")]
+    protocol: Protocol,
     /// generic, quectel, simcom or huawei
     #[arg(long, default_value = "generic")]
     vendor: Vendor,
@@ -120,6 +123,7 @@ fn serve(flags: Flags) -> io::Result<()> {
     ports.extend(flags.unix.clone().map(Port::unix));
     ports.extend(flags.tcp.clone().map(Port::tcp));
     let mut options = Options {
+        protocol: flags.protocol,
         vendor: flags.vendor,
         ports: ports.len(),
         ..Options::default()

@@ -32,15 +32,15 @@ impl Layout {
 pub struct Family<A> {
     /// With its prefix length.
     pub address: Option<(A, u32)>,
-    gateway: Option<A>,
-    dns: Vec<A>,
+    pub gateway: Option<A>,
+    pub dns: Vec<A>,
 }
 
 #[derive(Clone)]
 pub struct Addresses {
     pub v4: Family<Ipv4Addr>,
     pub v6: Family<Ipv6Addr>,
-    mtu: u16,
+    pub mtu: u16,
 }
 
 impl Default for Addresses {

@@ -31,7 +31,7 @@ pub enum CallState {
     Ended,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Call {
     pub id: u8,
     pub incoming: bool,
@@ -43,7 +43,7 @@ pub struct Call {
 
 #[derive(Default)]
 pub struct Voice {
-    calls: Vec<Call>,
+    pub calls: Vec<Call>,
     tones: VecDeque<char>,
     /// `ATD` has no result until the far end answers.
     pub dial_waits: bool,
@@ -95,7 +95,7 @@ impl Voice {
 
 impl Modem {
     /// Moves each call to the state that `next` names for it, and says whether any moved.
-    fn move_calls(&mut self, next: impl Fn(&Call) -> Option<CallState>) -> bool {
+    pub(super) fn move_calls(&mut self, next: impl Fn(&Call) -> Option<CallState>) -> bool {
         let mut moved = false;
         for mut call in std::mem::take(&mut self.voice.calls) {
             if let Some(state) = next(&call).filter(|state| *state != call.state) {
@@ -110,7 +110,7 @@ impl Modem {
         moved
     }
 
-    fn end_calls(&mut self, ends: impl Fn(&Call) -> bool) -> bool {
+    pub(super) fn end_calls(&mut self, ends: impl Fn(&Call) -> bool) -> bool {
         self.move_calls(|call| ends(call).then_some(Ended))
     }
 
@@ -205,17 +205,16 @@ impl Modem {
             ("+CHLD", Test) => self.say("+CHLD: (0,1,1x,2,2x)"),
             ("+CHLD", Set) => self.hold_or_release(command.number(0)?)?,
             ("+VTS", Test) => self.say("+VTS: (0-9,*,#,A-D)"),
-            ("+VTS", Set) => {
-                self.voice.find(&[Active]).ok_or(NOT_ALLOWED)?;
-                let tone = command
-                    .text(0)
-                    .parse()
-                    .ok()
-                    .filter(|tone| "0123456789*#ABCD".contains(*tone));
-                remember(&mut self.voice.tones, tone.ok_or(BAD_PARAMETER)?);
-            }
+            ("+VTS", Set) => self.send_tone(command.text(0).parse().ok())?,
             _ => return Err(Stop::Unknown),
         }
+        Ok(())
+    }
+
+    pub(super) fn send_tone(&mut self, tone: Option<char>) -> Outcome {
+        self.voice.find(&[Active]).ok_or(NOT_ALLOWED)?;
+        let tone = tone.filter(|tone| "0123456789*#ABCD".contains(*tone));
+        remember(&mut self.voice.tones, tone.ok_or(BAD_PARAMETER)?);
         Ok(())
     }
 
@@ -225,6 +224,16 @@ impl Modem {
             .strip_suffix(';')
             .ok_or(Stop::Code("NO CARRIER"))?
             .trim_end_matches(['I', 'i']);
+        self.place_call(number).map(drop)
+    }
+
+    /// Gives the id of the new call.
+    pub(super) fn place_call(&mut self, number: &str) -> Result<u8, Stop> {
+        let on_card = self
+            .sim
+            .emergency_numbers
+            .iter()
+            .filter(|_| self.sim.present);
         if number.is_empty()
             || !number
                 .chars()
@@ -237,6 +246,7 @@ impl Modem {
                 .voice
                 .emergency_numbers
                 .iter()
+                .chain(on_card)
                 .any(|local| local == number);
         if !emergency {
             self.need_sim()?;
@@ -252,11 +262,11 @@ impl Modem {
             .ok_or(NOT_ALLOWED)?;
         self.move_calls(|call| (call.state == Active).then_some(Held));
         self.start_timer(TIME_TO_ALERT, Timer::Alerting(call.id));
-        Ok(())
+        Ok(call.id)
     }
 
     /// The services of 3GPP TS 22.030, where a waiting call goes before a held one.
-    fn hold_or_release(&mut self, service: u32) -> Outcome {
+    pub(super) fn hold_or_release(&mut self, service: u32) -> Outcome {
         let other = self
             .voice
             .find(&[Waiting, Incoming])

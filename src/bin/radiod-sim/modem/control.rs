@@ -48,6 +48,7 @@ impl Modem {
             [] => Ok(()),
             ["state"] => return Ok(self.state()),
             ["log"] => return Ok(self.script.log()),
+            ["messages"] => return Ok(self.message_names()),
             ["help"] => return Ok(json!({"help": HELP})),
             ["signal", level] => self.signal.set(level),
             ["coverage" | "tech" | "operator" | "cell" | "network", ..] => {
@@ -55,9 +56,11 @@ impl Modem {
             }
             ["attach", ..] => self.control_attach(&text[1..]),
             ["power", ..] => self.control_power(&text[1..]),
+            ["mbim", ..] => self.mbim.firmware.control(&text[1..]),
+            ["qmi", ..] => self.control_qmi(&text[1..]),
             ["sim", ..] => self.control_sim(&text[1..]),
             [
-                "apn" | "address" | "layout" | "context" | "drop" | "ppp",
+                "apn" | "address" | "layout" | "context" | "drop" | "renumber" | "ppp",
                 ..,
             ] => self.control_data(&text),
             ["sms" | "sms-pdu" | "storage" | "reports", ..] => self.control_sms(&text),
@@ -100,6 +103,7 @@ impl Modem {
             ["clear", prefix] => self.script.clear_rules(Some(prefix)),
             ["clear-log"] => self.script.clear_log(),
             ["release"] => {
+                self.function.release(self.now);
                 for port in &mut self.ports {
                     if let Mode::Busy(job) = &mut port.mode {
                         job.due.get_or_insert(self.now);
@@ -117,6 +121,10 @@ impl Modem {
             ["late", delay] => self.faults.late = milliseconds(delay)?,
             [verb @ ("prompt" | "data-mode"), ref port @ ..] if port.len() < 2 => {
                 let port = self.port_number(port.first().unwrap_or(&"0"))?;
+                if self.is_control_port(port) {
+                    // It has no modes to be left in.
+                    return Ok(());
+                }
                 self.ports[port].mode = match verb {
                     "prompt" => Mode::Prompt {
                         length: 20,
@@ -138,12 +146,19 @@ impl Modem {
             ["urc-port", "all"] => self.route = Route::All,
             ["urc-port", "none"] => self.route = Route::Nowhere,
             ["urc-port", port] => self.route = Route::Port(self.port_number(port)?),
+            ["flood", count, ..] if self.is_control_port(0) && self.route == Route::Port(0) => {
+                const LONGEST_REGISTRATION: usize = 1024;
+                for _ in 0..burst(count, LONGEST_REGISTRATION)? {
+                    self.repeat_registration();
+                }
+            }
             _ => {
                 let bytes = self.injected_bytes(text, words)?;
-                let ports = if self.route == Route::Nowhere {
-                    0..1
-                } else {
-                    self.routed_ports()
+                let ports = match (text[0], self.route) {
+                    ("urc", Route::Nowhere) if self.is_control_port(0) => 0..0,
+                    (_, Route::Nowhere) => 0..1,
+                    ("urc", _) => self.report_ports(),
+                    _ => self.routed_ports(),
                 };
                 ports.for_each(|port| self.write(port, &bytes));
             }
@@ -193,13 +208,14 @@ impl Modem {
             "mute": self.faults.mute,
             "asleep": self.asleep(0),
             "cfun": self.cfun,
+            "fcc_locked": self.power.fcc.is_locked(),
             "boots": self.boots,
             "echo": self.echoes(0),
             "cmee": self.setting("+CMEE", 0),
             "charset": self.settings.charset.name(),
             "settings": self.settings.changed(),
             "signal": self.csq(),
-            "held": self.ports.iter().filter(|port| held(&port.mode)).count(),
+            "held": self.ports.iter().filter(|port| held(&port.mode)).count() + self.function.held(),
             "ports": self.ports.iter().map(|port| port.mode.name()).collect::<Vec<_>>(),
             "flash": self.flash.state(),
             "sim": self.sim.state(),
@@ -210,6 +226,7 @@ impl Modem {
         self.describe_attach(&mut state);
         self.describe_data(&mut state);
         self.describe_calls(&mut state);
+        self.describe_function(&mut state);
         state
     }
 }

@@ -10,31 +10,34 @@ use super::attach::ATTACH_CID;
 use super::command::Form::{Read, Run, Set, Test};
 use super::command::{BAD_PARAMETER, Command, NO_SERVICE, NOT_ALLOWED, Outcome, Stop, error_text};
 use super::port::Mode;
+use super::sessions::Session;
 use super::words::{Done, Mistake, flag, number};
 use super::{Modem, Output};
 
-const MAX_CID: u32 = 16;
+pub const MAX_CID: u32 = 16;
 const KINDS: [&str; 3] = ["IP", "IPV6", "IPV4V6"];
 /// The APN that the network picks for a context that names none.
-const DEFAULT_APN: &str = "lark";
+pub const DEFAULT_APN: &str = "lark";
 const ANY: &str = "any";
 const NO_CARRIER: Stop = Stop::Code("NO CARRIER");
 
 const UNKNOWN_APN: u16 = 127;
-const OPTION_NOT_SUPPORTED: u16 = 132;
+pub const OPTION_NOT_SUPPORTED: u16 = 132;
 const AUTHENTICATION_FAILED: u16 = 149;
 const LAST_BEARER: u16 = 171;
 
 #[derive(Default)]
 pub struct Context {
-    kind: &'static str,
+    pub kind: &'static str,
     pub apn: String,
     pub credentials: Credentials,
     /// Fixed at activation: redefining an active context changes nothing until the next one.
-    bearer: Option<Bearer>,
+    pub bearer: Option<Bearer>,
+    /// Made for a session of the control port, and gone with it.
+    pub transient: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Credentials {
     /// 0 none, 1 PAP, 2 CHAP, 3 either.
     pub protocol: u32,
@@ -42,9 +45,9 @@ pub struct Credentials {
     pub password: String,
 }
 
-struct Bearer {
-    apn: String,
-    addresses: Addresses,
+pub struct Bearer {
+    pub apn: String,
+    pub addresses: Addresses,
 }
 
 /// What the network wants of a context. APNs are in lower case.
@@ -67,7 +70,8 @@ pub struct Data {
     policy: Policy,
     addresses: BTreeMap<String, Addresses>,
     layout: Layout,
-    activations: u64,
+    pub sessions: Vec<Session>,
+    pub activations: u64,
     last_refusal: Option<u16>,
     /// The context that a vendor's start command has tied to the network link.
     pub link: Option<u32>,
@@ -89,6 +93,7 @@ impl Default for Data {
             policy: Policy::default(),
             addresses: BTreeMap::new(),
             layout: Layout::default(),
+            sessions: Vec::new(),
             activations: 0,
             last_refusal: None,
             link: None,
@@ -170,7 +175,7 @@ impl Data {
         self.contexts.iter().map(describe).collect()
     }
 
-    fn addresses_for(&self, apn: &str) -> Addresses {
+    pub fn addresses_for(&self, apn: &str) -> Addresses {
         let known = self
             .addresses
             .get(&apn.to_lowercase())
@@ -178,7 +183,7 @@ impl Data {
         known.cloned().unwrap_or_default()
     }
 
-    fn bearer_for(&self, context: &Context) -> Bearer {
+    pub fn bearer_for(&self, context: &Context) -> Bearer {
         let mut addresses = self.addresses_for(&context.apn);
         match context.kind {
             "IP" => addresses.v6.address = None,
@@ -196,7 +201,7 @@ impl Data {
         }
     }
 
-    fn admit(&self, context: &Context, check_credentials: bool) -> Result<Bearer, u16> {
+    pub fn admit(&self, context: &Context, check_credentials: bool) -> Result<Bearer, u16> {
         let (policy, apn) = (&self.policy, context.apn.to_lowercase());
         if let Some(cause) = policy.refusals.get(&apn).or(policy.refusals.get(ANY)) {
             return Err(*cause);
@@ -266,10 +271,22 @@ impl Modem {
         }
     }
 
-    fn packet_event(&mut self, event: String) {
+    pub(super) fn packet_event(&mut self, event: String) {
         if self.setting("+CGEREP", 0) > 0 {
             self.report(format!("+CGEV: {event}"));
         }
+    }
+
+    pub(super) fn set_attached(&mut self, attached: bool) -> Outcome {
+        self.need_sim()?;
+        self.network.detached = !attached;
+        self.update_service();
+        if !attached {
+            self.packet_event("ME DETACH".into());
+        } else if !self.network.attached() {
+            return Err(NO_SERVICE);
+        }
+        Ok(())
     }
 
     pub(super) fn activate(&mut self, cid: u32, check_credentials: bool) -> Outcome {
@@ -302,6 +319,7 @@ impl Modem {
         {
             return;
         }
+        self.lose_sessions(cid);
         if let Some(initiator) = initiator {
             self.packet_event(format!("{initiator} PDN DEACT {cid}"));
         }
@@ -396,13 +414,7 @@ impl Modem {
             ("+CGATT", Read) => self.say(format!("+CGATT: {}", u8::from(self.network.attached()))),
             ("+CGATT", Set) => {
                 self.need_sim()?;
-                self.network.detached = command.up_to(0, 1)? == 0;
-                self.update_service();
-                if self.network.detached {
-                    self.packet_event("ME DETACH".into());
-                } else if !self.network.attached() {
-                    return Err(NO_SERVICE);
-                }
+                self.set_attached(command.up_to(0, 1)? == 1)?;
             }
             ("+CGACT", Read) => self.list_contexts(None, |cid, context| {
                 vec![format!(
@@ -534,7 +546,11 @@ impl Modem {
                 for cid in cids {
                     self.deactivate(cid, (!silent).then_some("NW"));
                 }
+                if silent {
+                    self.events.clear();
+                }
             }
+            ["renumber"] => self.renumber(),
             ["ppp", _, ..] => {
                 data.relay_program = words[1..].iter().map(|word| (*word).into()).collect()
             }
@@ -547,6 +563,7 @@ impl Modem {
         state["contexts"] = self.data.describe_contexts();
         state["activations"] = json!(self.data.activations);
         state["attached"] = json!(self.network.attached());
+        state["sessions"] = self.describe_sessions();
         state["link"] = json!(self.data.link);
         state["dialled"] = json!(self.data.dialled.map(|dialled| dialled.cid));
     }

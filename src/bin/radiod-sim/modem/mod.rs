@@ -11,11 +11,16 @@ mod calls;
 mod command;
 mod control;
 mod data;
+mod fcc;
+mod function;
+mod mbim;
 mod network;
 mod pdu;
 mod port;
 mod power;
+mod qmi;
 mod script;
+mod sessions;
 mod settings;
 mod signal;
 mod sim;
@@ -24,11 +29,13 @@ mod stored;
 mod text;
 mod ussd;
 mod vendor;
+mod wire;
 pub mod words;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
+pub use function::Protocol;
 pub use vendor::Vendor;
 
 /// How many entries each history (commands, sent messages, USSD requests) keeps.
@@ -36,6 +43,8 @@ const HISTORY_LIMIT: usize = 10_000;
 
 /// What is fixed when the modem is made. Everything else is set by control lines.
 pub struct Options {
+    /// What port 0 speaks.
+    pub protocol: Protocol,
     pub vendor: Vendor,
     pub ports: usize,
     pub imei: String,
@@ -46,6 +55,7 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
+            protocol: Protocol::At,
             vendor: Vendor::Generic,
             ports: 1,
             imei: "001010000004211".into(),
@@ -71,7 +81,9 @@ pub enum Output {
 
 #[derive(Clone, PartialEq)]
 enum Timer {
-    Booted { banner: bool },
+    Booted {
+        banner: bool,
+    },
     LeaveBus,
     JoinBus,
     Attached,
@@ -79,6 +91,8 @@ enum Timer {
     Ring,
     Alerting(u8),
     Ussd(String),
+    /// The answer to a request on the control port.
+    UssdAnswer(ussd::Notice),
     DeliveryReport(Vec<u8>),
     AcknowledgementMissed,
 }
@@ -115,12 +129,17 @@ pub struct Modem {
     reply: Vec<String>,
     /// Reports wait here so that they follow the final code of the command that caused them.
     reports: Vec<String>,
+    /// The same for the control port.
+    events: Vec<function::Event>,
     route: Route,
     plugged: bool,
     boots: u32,
     cfun: u32,
     power: power::Power,
     ports: Vec<port::Port>,
+    function: function::Function,
+    mbim: mbim::Mbim,
+    qmi: qmi::Qmi,
     faults: control::Faults,
     script: script::Script,
     settings: settings::Settings,
@@ -149,6 +168,7 @@ impl Modem {
             outputs: Vec::new(),
             reply: Vec::new(),
             reports: Vec::new(),
+            events: Vec::new(),
             route: Route::Port(0),
             plugged: true,
             boots: 1,
@@ -157,6 +177,9 @@ impl Modem {
             ports: (0..options.ports.max(1))
                 .map(|_| Default::default())
                 .collect(),
+            function: Default::default(),
+            mbim: Default::default(),
+            qmi: Default::default(),
             faults: Default::default(),
             script: Default::default(),
             settings: Default::default(),
@@ -171,7 +194,7 @@ impl Modem {
             options,
         };
         modem.update_service();
-        modem.reports.clear();
+        modem.lose_reports();
         modem
     }
 
@@ -184,6 +207,8 @@ impl Modem {
                 self.fire(timer);
             } else if let Some(port) = self.ports.iter().position(|p| p.deadline() == Some(due)) {
                 self.port_due(port);
+            } else {
+                self.request_due(due);
             }
             self.settle();
         }
@@ -195,6 +220,7 @@ impl Modem {
         let timers = self.timers.iter().map(|(at, _)| *at);
         timers
             .chain(self.ports.iter().filter_map(port::Port::deadline))
+            .chain(self.function.deadline())
             .min()
     }
 
@@ -218,6 +244,7 @@ impl Modem {
             Timer::Ring => self.ring(),
             Timer::Alerting(id) => self.alert(id),
             Timer::Ussd(line) => self.report(line),
+            Timer::UssdAnswer(notice) => self.events.push(function::Event::UssdAnswer(notice)),
             Timer::DeliveryReport(pdu) => self.sms.hold(pdu),
             Timer::AcknowledgementMissed => self.sms.miss_acknowledgement(),
         }
@@ -230,11 +257,28 @@ impl Modem {
         self.update_data();
         self.update_calls();
         self.deliver_messages();
+        self.indicate_changes(self.route != Route::Nowhere);
         for line in std::mem::take(&mut self.reports) {
-            for port in self.routed_ports() {
+            for port in self.report_ports() {
                 self.send_report(port, framed(line.as_bytes()));
             }
         }
+    }
+
+    /// Nobody is told of what has changed so far.
+    fn lose_reports(&mut self) {
+        self.reports.clear();
+        self.events.clear();
+        self.indicate_changes(false);
+    }
+
+    /// The first AT port stands in for a control port.
+    fn report_ports(&self) -> std::ops::Range<usize> {
+        let routed = self.routed_ports();
+        if routed.contains(&0) && self.is_control_port(0) {
+            return 1..routed.end.max(2).min(self.ports.len());
+        }
+        routed
     }
 
     fn routed_ports(&self) -> std::ops::Range<usize> {

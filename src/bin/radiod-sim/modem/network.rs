@@ -36,9 +36,21 @@ pub enum Technology {
 }
 
 #[derive(Clone)]
-struct Operator {
-    name: String,
-    forbidden: bool,
+pub struct Operator {
+    pub name: String,
+    pub forbidden: bool,
+}
+
+/// The four domains as one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Registration {
+    Idle,
+    Home,
+    Roaming,
+    Searching,
+    Denied,
+    EmergencyOnly,
+    Unknown,
 }
 
 #[derive(Default, PartialEq)]
@@ -54,11 +66,11 @@ pub struct Network {
     coverage: u8,
     coverage_by_domain: [Option<u8>; 4],
     pub technology: Technology,
-    area: u32,
-    cell: u64,
+    pub area: u32,
+    pub cell: u64,
     /// The code of the operator that automatic selection finds.
     serving: String,
-    operators: BTreeMap<String, Operator>,
+    pub operators: BTreeMap<String, Operator>,
     selection: Selection,
     name_format: u32,
     pub detached: bool,
@@ -140,7 +152,58 @@ impl Network {
         self.coverage != IDLE || self.registered()
     }
 
-    fn operator_code(&self) -> &str {
+    pub fn circuit_registered(&self) -> bool {
+        is_registered(self.registration[CIRCUIT])
+    }
+
+    pub fn overall(&self) -> Registration {
+        let has = |statuses: &[u8]| self.registration.iter().any(|one| statuses.contains(one));
+        let best_first: [(&[u8], _); 6] = [
+            (&[ROAMING, 7, 10], Registration::Roaming),
+            (&[HOME, 6, 9], Registration::Home),
+            (&[DENIED], Registration::Denied),
+            (&[EMERGENCY_ONLY], Registration::EmergencyOnly),
+            (&[SEARCHING], Registration::Searching),
+            (&[UNKNOWN], Registration::Unknown),
+        ];
+        let found = best_first.into_iter().find(|(statuses, _)| has(statuses));
+        found.map_or(Registration::Idle, |(_, overall)| overall)
+    }
+
+    /// The cause of 3GPP TS 24.301, while registration is denied and the network gave one.
+    pub fn reject_cause(&self) -> Option<u8> {
+        const PLMN_NOT_ALLOWED: u8 = 11;
+        let operator = self.operators.get(self.operator_code());
+        let forbidden = operator.is_some_and(|operator| operator.forbidden);
+        let cause = self
+            .attach
+            .reject_cause()
+            .or(forbidden.then_some(PLMN_NOT_ALLOWED));
+        cause.filter(|_| self.overall() == Registration::Denied)
+    }
+
+    /// The code and name of the operator, while registered.
+    pub fn current(&self) -> Option<(&str, &str)> {
+        let code = self.operator_code();
+        let operator = self.operators.get(code).filter(|_| self.registered())?;
+        Some((code, &operator.name))
+    }
+
+    /// What a scan finds.
+    pub fn visible(&self) -> impl Iterator<Item = (&String, &Operator)> {
+        self.operators.iter().filter(|_| self.in_reach())
+    }
+
+    pub fn is_manual(&self) -> bool {
+        matches!(self.selection, Selection::Manual(_))
+    }
+
+    /// `None` is automatic.
+    pub fn select(&mut self, code: Option<String>) {
+        self.selection = code.map_or(Selection::Automatic, Selection::Manual);
+    }
+
+    pub fn operator_code(&self) -> &str {
         match &self.selection {
             Selection::Manual(code) => code,
             _ => &self.serving,
@@ -194,7 +257,7 @@ impl Network {
 }
 
 impl Operator {
-    fn short_name(&self) -> &str {
+    pub fn short_name(&self) -> &str {
         self.name.split(' ').next().unwrap_or_default()
     }
 }
@@ -298,26 +361,21 @@ impl Modem {
             return Err(NOT_ALLOWED);
         }
         let (network, charset) = (&self.network, self.settings.charset);
-        let found =
-            network
-                .operators
-                .iter()
-                .filter(|_| network.in_reach())
-                .map(|(code, operator)| {
-                    let status = match operator.forbidden {
-                        true => 3,
-                        false if network.registered() && code == network.operator_code() => 2,
-                        false => 1,
-                    };
-                    let (long, short) = (
-                        charset.encode(&operator.name),
-                        charset.encode(operator.short_name()),
-                    );
-                    format!(
-                        r#"({status},"{long}","{short}","{code}",{})"#,
-                        network.technology as u8
-                    )
-                });
+        let found = network.visible().map(|(code, operator)| {
+            let status = match operator.forbidden {
+                true => 3,
+                false if network.registered() && code == network.operator_code() => 2,
+                false => 1,
+            };
+            let (long, short) = (
+                charset.encode(&operator.name),
+                charset.encode(operator.short_name()),
+            );
+            format!(
+                r#"({status},"{long}","{short}","{code}",{})"#,
+                network.technology as u8
+            )
+        });
         self.say(format!("+COPS: {},,(0-4),(0-2)", comma_separated(found)));
         Ok(())
     }
@@ -416,7 +474,7 @@ impl Modem {
             self.update_service();
             self.update_signal();
             self.update_data();
-            self.reports.clear();
+            self.lose_reports();
         }
         Ok(())
     }

@@ -19,6 +19,13 @@ pub fn is_status_report(pdu: &[u8]) -> bool {
         .is_some_and(|first| first & 3 == STATUS_REPORT)
 }
 
+/// The message class of an SMS-DELIVER, if its coding scheme gives one.
+pub fn class(pdu: &[u8]) -> Option<u8> {
+    let tpdu = tpdu(pdu).filter(|_| !is_status_report(pdu))?;
+    let coding = *tpdu.get(4 + usize::from(*tpdu.get(1)?).div_ceil(2))?;
+    (coding & 0xF0 == 0xF0 || coding & 0x90 == 0x10).then_some(coding & 3)
+}
+
 /// The SMS-DELIVER PDUs of one message.
 pub fn deliver(sender: &str, text: &str, reference: u8, time: u64) -> Result<Vec<Vec<u8>>, String> {
     let sender = address(sender).ok_or_else(|| {

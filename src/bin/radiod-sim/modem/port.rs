@@ -126,6 +126,9 @@ impl Modem {
         if self.now < self.ports[port].deaf_until {
             return;
         }
+        if self.is_control_port(port) {
+            return self.receive_frames(bytes);
+        }
         while !bytes.is_empty() && self.running() {
             let taken = self.consume(port, bytes);
             bytes = &bytes[taken..];
@@ -237,6 +240,9 @@ impl Modem {
             None => {}
             Some(Action::Silent) => return,
             Some(Action::Reply(lines)) => work = Work::Scripted(lines),
+            Some(Action::Refuse(code)) => {
+                work = Work::Scripted(vec![format!("+CME ERROR: {code}").into()]);
+            }
             Some(Action::Before(lines)) => self.write_lines(port, &lines),
             Some(Action::Delay(extra)) => delay += extra,
             Some(Action::Hold) => held = true,

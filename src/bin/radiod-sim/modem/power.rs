@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::command::Form::{Read, Set, Test};
 use super::command::{BAD_PARAMETER, Command, NOT_ALLOWED, NOT_SUPPORTED, Outcome, Stop};
+use super::fcc::Fcc;
 use super::stored::STORED;
 use super::words::{Done, Mistake, number, on_or_off};
 use super::{Modem, Output, Timer, Vendor};
@@ -15,7 +16,9 @@ const LAST_WORDS: Duration = Duration::from_millis(50);
 pub struct Power {
     /// A level that only a reset leaves.
     trap: Option<u32>,
-    fcc_locked: bool,
+    pub fcc: Fcc,
+    /// The host has asked for a low power that outlives a restart.
+    pub boots_off: bool,
     reset_leaves_bus: bool,
 }
 
@@ -29,7 +32,7 @@ impl Modem {
                 (6, Vendor::Simcom) => self.reset(),
                 (level, _) if self.power.trap == Some(level) => self.set_functionality(level),
                 _ if self.power.trap == Some(self.cfun) => return Err(NOT_ALLOWED),
-                (1, _) if self.power.fcc_locked => return Err(NOT_SUPPORTED),
+                (1, _) if self.power.fcc.is_locked() => return Err(NOT_SUPPORTED),
                 (4, Vendor::Huawei) => return Err(NOT_SUPPORTED),
                 (level @ (0 | 1 | 4), _) | (level @ (5 | 7), Vendor::Huawei) => {
                     self.set_functionality(level);
@@ -41,13 +44,26 @@ impl Modem {
         Ok(())
     }
 
+    /// As a control port asks for it. Off leaves the SIM powered.
+    pub(super) fn switch_radio(&mut self, on: bool) -> Outcome {
+        let level = if on { 1 } else { 4 };
+        if self.power.trap == Some(self.cfun) && level != self.cfun {
+            return Err(NOT_ALLOWED);
+        }
+        if on && self.power.fcc.is_locked() {
+            return Err(NOT_SUPPORTED);
+        }
+        self.set_functionality(level);
+        Ok(())
+    }
+
     pub(super) fn control_power(&mut self, words: &[&str]) -> Done {
         match *words {
             ["trap", "off"] => self.power.trap = None,
             ["trap", level] => self.power.trap = Some(number(level)?),
             ["fcc-lock", state] => {
-                self.power.fcc_locked = on_or_off(state)?;
-                if self.power.fcc_locked {
+                self.power.fcc = Fcc::named(state).ok_or(Mistake::Usage)?;
+                if self.power.fcc.is_locked() {
                     self.set_functionality(4);
                 }
             }
@@ -114,6 +130,8 @@ impl Modem {
             .retain(|(_, timer)| matches!(timer, Timer::DeliveryReport(_)));
         self.settings.keep_only(&STORED);
         self.faults.mute = false;
+        self.power.fcc.relock();
+        self.restart_function();
         self.restart_sim();
         self.network.forget_settings();
         self.ussd.close();
@@ -121,14 +139,15 @@ impl Modem {
         self.update_service();
         self.update_data();
         self.update_calls();
-        self.reports.clear();
+        self.lose_reports();
     }
 
     pub(super) fn reboot(&mut self, banner: bool) {
         if self.plugged {
             self.cfun = 0;
             self.lose_power();
-            self.cfun = if self.power.fcc_locked { 4 } else { 1 };
+            let stays_off = self.power.fcc.is_locked() || self.power.boots_off;
+            self.cfun = if stays_off { 4 } else { 1 };
             self.boots += 1;
             self.start_timer(self.delays.boot, Timer::Booted { banner });
         }
@@ -137,6 +156,7 @@ impl Modem {
     pub(super) fn finish_boot(&mut self, banner: bool) {
         if banner {
             self.announce_boot();
+            self.events.push(super::function::Event::Booted);
         }
         self.start_attach();
     }

@@ -1,6 +1,6 @@
 //! Scripted overrides of commands, and the log of what the host sent.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -14,6 +14,7 @@ const RULE_LIMIT: usize = 1000;
 pub enum Action {
     Reply(Vec<Vec<u8>>),
     Before(Vec<Vec<u8>>),
+    Refuse(u32),
     Silent,
     Delay(Duration),
     Hold,
@@ -33,6 +34,8 @@ pub struct Script {
     total: u64,
     commands: VecDeque<String>,
     interruptions: VecDeque<String>,
+    /// How often each indication was sent.
+    indications: BTreeMap<&'static str, u64>,
 }
 
 impl Script {
@@ -46,6 +49,7 @@ impl Script {
         let action = match rest {
             ["reply", lines @ ..] => Action::Reply(words.tail_bytes(lines).to_vec()),
             ["before", lines @ ..] => Action::Before(words.tail_bytes(lines).to_vec()),
+            ["refuse", code] => Action::Refuse(number::<std::num::NonZeroU32>(code)?.get()),
             ["silent"] => Action::Silent,
             ["delay", delay] => Action::Delay(milliseconds(delay)?),
             ["hold"] => Action::Hold,
@@ -88,6 +92,10 @@ impl Script {
         remember(&mut self.commands, line.into());
     }
 
+    pub fn note_indication(&mut self, name: &'static str) {
+        *self.indications.entry(name).or_default() += 1;
+    }
+
     pub fn note_interruption(&mut self, bytes: &[u8]) {
         remember(
             &mut self.interruptions,
@@ -96,7 +104,10 @@ impl Script {
     }
 
     pub fn log(&self) -> Value {
-        json!({"total": self.total, "commands": self.commands, "interruptions": self.interruptions})
+        json!({
+            "total": self.total, "commands": self.commands, "interruptions": self.interruptions,
+            "indications": self.indications,
+        })
     }
 
     pub fn clear_log(&mut self) {

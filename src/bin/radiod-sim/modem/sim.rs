@@ -11,26 +11,40 @@ use super::words::{Done, Mistake, digits, number};
 const PIN_TRIES: u8 = 3;
 const PUK_TRIES: u8 = 10;
 
-const EF_ICCID: u32 = 0x2FE2;
+pub const EF_ICCID: u32 = 0x2FE2;
+const EF_IMSI: u32 = 0x6F07;
 const EF_SPN: u32 = 0x6F46;
-const EF_AD: u32 = 0x6FAD;
+pub const EF_AD: u32 = 0x6FAD;
+
+const ECC_LIMIT: usize = 16;
 
 const WRONG_PASSWORD: Stop = Stop::Cme(16);
 
 pub struct Sim {
     pub present: bool,
     pub iccid: String,
-    imsi: String,
+    pub imsi: String,
     mnc_digits: u8,
-    provider: String,
-    number: String,
+    pub provider: String,
+    pub number: String,
     pin: String,
     puk: String,
-    pin_enabled: bool,
+    pub pin_enabled: bool,
     unlocked: bool,
     pub pin_tries: u8,
     pub puk_tries: u8,
     busy_queries: u32,
+    /// The records of `EF_ECC`.
+    pub emergency_numbers: Vec<String>,
+    pub slot: Slot,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Slot {
+    Working,
+    PoweredOff,
+    /// The modem will not use the card until its power has been cycled.
+    Illegal,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -58,6 +72,8 @@ impl Default for Sim {
             pin_tries: PIN_TRIES,
             puk_tries: PUK_TRIES,
             busy_queries: 0,
+            emergency_numbers: vec!["112".into()],
+            slot: Slot::Working,
         }
     }
 }
@@ -102,6 +118,17 @@ impl Sim {
         })
     }
 
+    /// Spends one of the queries that `sim busy` set.
+    pub fn is_busy(&mut self) -> bool {
+        let busy = self.busy_queries > 0;
+        self.busy_queries -= u32::from(busy);
+        busy
+    }
+
+    pub fn home_network(&self) -> &str {
+        &self.imsi[..3 + usize::from(self.mnc_digits)]
+    }
+
     fn verify_pin(&mut self, pin: &str) -> Outcome {
         if well_formed(pin)? != self.pin {
             self.pin_tries -= 1;
@@ -126,13 +153,19 @@ impl Sim {
         Ok(())
     }
 
-    fn file(&self, id: u32) -> Option<Vec<u8>> {
+    pub fn file(&self, id: u32) -> Option<Vec<u8>> {
         let padded = |mut content: Vec<u8>, size| {
             content.resize(size, 0xFF);
             content
         };
         match id {
             EF_ICCID => Some(padded(semi_octets(&self.iccid), 10)),
+            EF_IMSI => {
+                // The first digit gives the kind of identity, and whether its length is odd.
+                let kind = if self.imsi.len() % 2 == 1 { 9 } else { 1 };
+                let digits = semi_octets(&format!("{kind}{}", self.imsi));
+                Some(padded([vec![digits.len() as u8], digits].concat(), 9))
+            }
             EF_AD => Some(vec![0, 0, 0, self.mnc_digits]),
             EF_SPN => {
                 let name = septets(&self.provider)
@@ -150,14 +183,14 @@ fn well_formed(pin: &str) -> Result<String, Stop> {
 
 impl Modem {
     pub(super) fn sim_ready(&self) -> bool {
-        self.cfun != 0 && self.sim.lock() == Lock::Ready
+        self.need_sim().is_ok()
     }
 
     /// Fails unless a card is there and has power; it may be locked.
     pub(super) fn need_card(&self) -> Outcome {
         match self.sim.present {
             false => Err(Stop::Cme(10)),
-            true if self.cfun == 0 => Err(Stop::Cme(13)),
+            true if self.cfun == 0 || self.sim.slot != Slot::Working => Err(Stop::Cme(13)),
             true => Ok(()),
         }
     }
@@ -174,9 +207,41 @@ impl Modem {
 
     /// The card lost power: it locks again, and the message settings go with it.
     pub(super) fn restart_sim(&mut self) {
-        self.sim.unlocked = false;
+        (self.sim.unlocked, self.sim.slot) = (false, Slot::Working);
         self.sms.forget_settings();
         self.settings.forget("+CMGF");
+    }
+
+    /// `code` is the PIN or the PUK, whichever the card wants.
+    pub(super) fn unlock_sim(&mut self, code: &str, new_pin: &str) -> Outcome {
+        self.need_card()?;
+        match self.sim.lock() {
+            Lock::Pin => self.sim.verify_pin(code)?,
+            Lock::Puk => self.sim.unblock(code, new_pin)?,
+            Lock::Ready => return Err(NOT_ALLOWED),
+            Lock::Absent | Lock::Blocked => return Err(Stop::Cme(13)),
+        }
+        self.announce_sim();
+        self.start_attach();
+        Ok(())
+    }
+
+    pub(super) fn enable_pin(&mut self, enable: bool, pin: &str) -> Outcome {
+        self.need_sim()?;
+        self.sim.verify_pin(pin)?;
+        self.sim.pin_enabled = enable;
+        Ok(())
+    }
+
+    pub(super) fn change_pin(&mut self, pin: &str, new_pin: &str) -> Outcome {
+        self.need_sim()?;
+        let new_pin = well_formed(new_pin)?;
+        if !self.sim.pin_enabled {
+            return Err(NOT_ALLOWED);
+        }
+        self.sim.verify_pin(pin)?;
+        self.sim.pin = new_pin;
+        Ok(())
     }
 
     pub(super) fn sim_command(&mut self, _port: usize, command: &Command) -> Outcome {
@@ -184,8 +249,7 @@ impl Modem {
             ("+CPIN" | "+CPINR" | "+CIMI" | "+CNUM" | "+CRSM" | "+CSIM", Test) => {}
             ("+CPIN", Read) => {
                 self.need_card()?;
-                if self.sim.busy_queries > 0 {
-                    self.sim.busy_queries -= 1;
+                if self.sim.is_busy() {
                     return Err(Stop::Cme(14));
                 }
                 if self.sim.lock() == Lock::Blocked {
@@ -193,17 +257,7 @@ impl Modem {
                 }
                 self.say(format!("+CPIN: {}", self.sim.status()));
             }
-            ("+CPIN", Set) => {
-                self.need_card()?;
-                match self.sim.lock() {
-                    Lock::Pin => self.sim.verify_pin(command.text(0))?,
-                    Lock::Puk => self.sim.unblock(command.text(0), command.text(1))?,
-                    Lock::Ready => return Err(NOT_ALLOWED),
-                    Lock::Absent | Lock::Blocked => return Err(Stop::Cme(13)),
-                }
-                self.announce_sim();
-                self.start_attach();
-            }
+            ("+CPIN", Set) => self.unlock_sim(command.text(0), command.text(1))?,
             ("+CPINR", Run | Set) => {
                 self.need_card()?;
                 let wanted = command.text(0);
@@ -232,19 +286,9 @@ impl Modem {
             }
             ("+CLCK", Set) => {
                 self.need_sim()?;
-                let enable = command.up_to(1, 1)? == 1;
-                self.sim.verify_pin(command.text(2))?;
-                self.sim.pin_enabled = enable;
+                self.enable_pin(command.up_to(1, 1)? == 1, command.text(2))?;
             }
-            ("+CPWD", Set) => {
-                self.need_sim()?;
-                let new_pin = well_formed(command.text(2))?;
-                if !self.sim.pin_enabled {
-                    return Err(NOT_ALLOWED);
-                }
-                self.sim.verify_pin(command.text(1))?;
-                self.sim.pin = new_pin;
-            }
+            ("+CPWD", Set) => self.change_pin(command.text(1), command.text(2))?,
             ("+CSIM", Set) => {
                 self.need_card()?;
                 // VERIFY and UNBLOCK with no data ask for the tries left.
@@ -351,6 +395,10 @@ impl Modem {
                 (self.sim.pin_tries, self.sim.puk_tries) = (pin, puk);
             }
             ["busy", queries] => self.sim.busy_queries = number(queries)?,
+            ["ecc", ref numbers @ ..] if numbers.len() <= ECC_LIMIT => {
+                let numbers = numbers.iter().map(|number| digits(number, 1, 6));
+                self.sim.emergency_numbers = numbers.collect::<Result<_, _>>()?;
+            }
             ["spn", ref name @ ..] => self.sim.provider = name.join(" "),
             ["number", number] => self.sim.number = number.into(),
             _ => return Err(Mistake::Usage),

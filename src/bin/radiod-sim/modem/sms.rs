@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::command::Form::{Read, Run, Set, Test};
 use super::command::{Command, Outcome, Stop};
+use super::function::Event;
 use super::pdu::{self, Submit};
 use super::settings::comma_separated;
 use super::text::{hex, unhex};
@@ -14,13 +15,15 @@ use super::words::{Done, Mistake, number};
 use super::{Modem, Timer, remember};
 
 const NAMES: [&str; 3] = ["SM", "ME", "SR"];
-const SM: usize = 0;
-const ME: usize = 1;
+pub const SM: usize = 0;
+pub const ME: usize = 1;
 const SR: usize = 2;
 
-const UNREAD: u32 = 0;
-const READ: u32 = 1;
+pub const UNREAD: u32 = 0;
+pub const READ: u32 = 1;
 const ALL: u32 = 4;
+
+pub const SERVICE_CENTRE: &str = "+12025550199";
 
 /// The most PDUs that the network holds.
 const WAITING_LIMIT: usize = 100_000;
@@ -31,20 +34,28 @@ const NOT_SUPPORTED: Stop = Stop::Cms(303);
 const BAD_PDU: Stop = Stop::Cms(304);
 const BAD_INDEX: Stop = Stop::Cms(321);
 
-struct Slot {
-    status: u32,
-    pdu: Vec<u8>,
+/// What the host on the control port has chosen for a message.
+#[derive(Clone, Copy)]
+pub enum Delivery {
+    Store { storage: usize },
+    HandOver { acknowledgement_due: bool },
+    Discard,
 }
 
-struct Storage {
-    size: u32,
-    slots: BTreeMap<u32, Slot>,
+pub struct Slot {
+    pub status: u32,
+    pub pdu: Vec<u8>,
+}
+
+pub struct Storage {
+    pub size: u32,
+    pub slots: BTreeMap<u32, Slot>,
     /// The full storage has been announced, and no slot has been freed since.
     announced_full: bool,
 }
 
 pub struct Sms {
-    storages: [Storage; 3],
+    pub storages: [Storage; 3],
     /// The storages for reading, writing and receiving.
     selected: [usize; 3],
     forced_receiver: Option<usize>,
@@ -130,6 +141,16 @@ impl Sms {
         (self.selected, self.indications, self.service) = ([ME; 3], [0; 5], 0);
     }
 
+    /// Whether the storage that receives has no room.
+    pub fn is_full(&self) -> bool {
+        let Storage { size, slots, .. } = &self.storages[self.forced_receiver.unwrap_or(ME)];
+        slots.len() >= *size as usize
+    }
+
+    pub fn awaits_acknowledgement(&self) -> bool {
+        self.unacknowledged.is_some()
+    }
+
     pub fn empty_card(&mut self) {
         self.storages[SM].slots.clear();
     }
@@ -192,23 +213,37 @@ impl Modem {
     /// Hands the PDU back when there is no room for it.
     fn deliver(&mut self, pdu: Vec<u8>, is_report: bool) -> Result<(), Vec<u8>> {
         let [mode, for_messages, _, for_reports, _] = self.sms.indications;
-        let (direct, notice, storage) = match is_report {
-            true if for_reports == 0 => return Ok(()),
-            true => ((for_reports == 1).then_some("+CDS: "), "+CDSI", SR),
-            false => {
-                let storage = self.sms.forced_receiver.unwrap_or(self.sms.selected[2]);
-                ((for_messages == 2).then_some("+CMT: ,"), "+CMTI", storage)
-            }
+        let (header, notice, direct) = match is_report {
+            true => ("+CDS: ", "+CDSI", for_reports == 1),
+            false => ("+CMT: ,", "+CMTI", for_messages == 2),
         };
-        if let Some(header) = direct.filter(|_| mode > 0) {
+        if direct && mode > 0 {
             self.report(format!("{header}{}", length_and_pdu(&pdu)));
             if self.sms.service == 1 {
-                self.sms.unacknowledged = Some(pdu);
-                self.stop_timer(&Timer::AcknowledgementMissed);
-                self.start_timer(ACKNOWLEDGEMENT_TIME, Timer::AcknowledgementMissed);
+                self.await_acknowledgement(pdu);
             }
             return Ok(());
         }
+        let receiver = |chosen| self.sms.forced_receiver.unwrap_or(chosen);
+        let storage = match self.chosen_delivery(&pdu) {
+            Some(Delivery::Store { storage }) => receiver(storage),
+            Some(Delivery::HandOver {
+                acknowledgement_due,
+            }) => {
+                if acknowledgement_due {
+                    self.await_acknowledgement(pdu.clone());
+                }
+                self.events.push(Event::HandedOver {
+                    pdu,
+                    acknowledgement_due,
+                });
+                return Ok(());
+            }
+            Some(Delivery::Discard) => return Ok(()),
+            None if !is_report => receiver(self.sms.selected[2]),
+            None if for_reports == 0 => return Ok(()),
+            None => SR,
+        };
         let Storage {
             size,
             slots,
@@ -217,6 +252,7 @@ impl Modem {
         let Some(index) = (0..*size).find(|index| !slots.contains_key(index)) else {
             if !std::mem::replace(announced_full, true) {
                 self.announce_full_storage(NAMES[storage]);
+                self.events.push(Event::StorageFull);
             }
             return Err(pdu);
         };
@@ -228,9 +264,22 @@ impl Modem {
             },
         );
         *announced_full = false;
+        self.events.push(Event::Stored { storage, index });
         if mode > 0 && (is_report || for_messages > 0) {
             self.report(format!(r#"{notice}: "{}",{index}"#, NAMES[storage]));
         }
+        Ok(())
+    }
+
+    fn await_acknowledgement(&mut self, pdu: Vec<u8>) {
+        self.sms.unacknowledged = Some(pdu);
+        self.stop_timer(&Timer::AcknowledgementMissed);
+        self.start_timer(ACKNOWLEDGEMENT_TIME, Timer::AcknowledgementMissed);
+    }
+
+    pub(super) fn acknowledge(&mut self) -> Outcome {
+        self.sms.unacknowledged.take().ok_or(Stop::Cms(340))?;
+        self.stop_timer(&Timer::AcknowledgementMissed);
         Ok(())
     }
 
@@ -260,7 +309,7 @@ impl Modem {
                 self.sms.service = command.up_to(0, 1).map_err(|_| NOT_SUPPORTED)?;
                 self.say("+CSMS: 1,1,1");
             }
-            ("+CSCA", Read) => self.say(r#"+CSCA: "+12025550199",145"#),
+            ("+CSCA", Read) => self.say(format!(r#"+CSCA: "{SERVICE_CENTRE}",145"#)),
             ("+CNMI", Test) => self.say("+CNMI: (0-2),(0-3),(0-2),(0-2),(0,1)"),
             ("+CNMI", Read) => {
                 self.say(format!("+CNMI: {}", comma_separated(self.sms.indications)))
@@ -285,10 +334,7 @@ impl Modem {
                 self.sms.selected = selected;
                 self.say(format!("+CPMS: {}", self.sms.usage(false)));
             }
-            ("+CNMA", Run | Set) => {
-                self.sms.unacknowledged.take().ok_or(Stop::Cms(340))?;
-                self.stop_timer(&Timer::AcknowledgementMissed);
-            }
+            ("+CNMA", Run | Set) => self.acknowledge()?,
             ("+CMGS" | "+CMGR" | "+CNMA", Test) => {}
             ("+CMGS", Set) => {
                 return Err(Stop::Prompt(
@@ -344,23 +390,26 @@ impl Modem {
 
     /// Sends the PDU that was typed at the prompt.
     pub(super) fn submit(&mut self, length: usize, typed: &str) -> Outcome {
-        let pdu = unhex(typed).ok_or(BAD_PDU)?;
-        let submit = pdu::tpdu(&pdu)
-            .filter(|tpdu| tpdu.len() == length)
-            .and_then(Submit::parse)
-            .ok_or(BAD_PDU)?;
+        let as_promised = |pdu: &Vec<u8>| pdu::tpdu(pdu).is_some_and(|tpdu| tpdu.len() == length);
+        let reference = self.send_message(&unhex(typed).filter(as_promised).ok_or(BAD_PDU)?)?;
+        self.say(format!("+CMGS: {reference}"));
+        Ok(())
+    }
+
+    /// Gives the message reference.
+    pub(super) fn send_message(&mut self, pdu: &[u8]) -> Result<u8, Stop> {
+        let submit = pdu::tpdu(pdu).and_then(Submit::parse).ok_or(BAD_PDU)?;
         if !self.network.registered() {
             return Err(Stop::Cms(331));
         }
-        remember(&mut self.sms.sent, hex(&pdu));
+        remember(&mut self.sms.sent, hex(pdu));
         self.sms.sent_total += 1;
         let reference = self.sms.sent_total as u8;
-        self.say(format!("+CMGS: {reference}"));
         if let Some(status) = self.sms.delivery_status.filter(|_| submit.wants_report) {
             let report = submit.status_report(reference, status, self.next_timestamp());
             self.start_timer(self.delays.report, Timer::DeliveryReport(report));
         }
-        Ok(())
+        Ok(reference)
     }
 
     pub(super) fn control_sms(&mut self, words: &[&str]) -> Done {

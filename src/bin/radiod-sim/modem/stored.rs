@@ -36,8 +36,15 @@ impl Modem {
         if command.form != Form::Set || only_asks || !STORED.contains(&command.name.as_str()) {
             return self.run(port, command);
         }
+        self.write_flash(|modem| modem.run(port, command))
+    }
+
+    pub(super) fn write_flash<E>(
+        &mut self,
+        write: impl FnOnce(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
         let before = self.stored_settings();
-        self.run(port, command)?;
+        write(self)?;
         self.flash.writes += 1;
         self.flash.needless_writes += u64::from(before == self.stored_settings());
         Ok(())
@@ -48,6 +55,7 @@ impl Modem {
         json!([
             self.data.describe_contexts(),
             settings,
+            self.power.boots_off,
             self.routed_ports().collect::<Vec<_>>()
         ])
     }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::command::Form::Set;
 use super::command::{BAD_PARAMETER, Command, NO_SERVICE, Outcome, Stop};
+use super::function::Event;
 use super::text::{Charset, hex, pack_ussd, septets, unhex, unpack_ussd};
 use super::words::{Done, Mistake};
 use super::{Modem, Timer, remember};
@@ -14,6 +15,15 @@ enum Answer {
     Final(String),
     Menu(String),
     Ignore,
+}
+
+/// What the network says.
+#[derive(Clone, PartialEq)]
+pub enum Notice {
+    Final(String),
+    Question(String),
+    Ended,
+    Unsupported,
 }
 
 pub struct Ussd {
@@ -48,6 +58,10 @@ impl Ussd {
         self.dialogue = None;
     }
 
+    pub fn is_open(&self) -> bool {
+        self.dialogue.is_some()
+    }
+
     pub fn state(&self) -> Value {
         json!({"open": self.dialogue.is_some(), "received": self.received})
     }
@@ -58,7 +72,13 @@ impl Modem {
         self.setting("^USSDMODE", 0) == 1
     }
 
-    fn ussd_line(&self, status: u8, text: &str) -> String {
+    fn ussd_line(&self, notice: &Notice) -> String {
+        let (status, text) = match notice {
+            Notice::Final(text) => (0, text),
+            Notice::Question(text) => (1, text),
+            Notice::Ended => return "+CUSD: 2".into(),
+            Notice::Unsupported => return "+CUSD: 4".into(),
+        };
         let charset = self.settings.charset;
         let (text, coding) = match septets(text) {
             Some(septets) if self.packs_ussd() => (hex(&pack_ussd(septets)), 15),
@@ -73,9 +93,7 @@ impl Modem {
             return Err(Stop::Unknown);
         }
         if command.text(0) == "2" {
-            self.ussd.close();
-            self.timers
-                .retain(|(_, timer)| !matches!(timer, Timer::Ussd(_)));
+            self.cancel_ussd();
             return Ok(());
         }
         self.setting_command(port, command)?;
@@ -90,7 +108,8 @@ impl Modem {
             true => unhex(command.text(1)).map(|octets| unpack_ussd(&octets)),
             false => self.settings.charset.decode(command.text(1)),
         };
-        let line = self.answer_ussd(input.ok_or(BAD_PARAMETER)?);
+        let notice = self.answer_ussd(input.ok_or(BAD_PARAMETER)?);
+        let line = notice.map(|notice| self.ussd_line(&notice));
         match line.filter(|_| self.setting("+CUSD", 0) == 1) {
             Some(line) if self.ussd.before_ok => self.say(line),
             Some(line) => self.start_timer(self.delays.ussd, Timer::Ussd(line)),
@@ -99,19 +118,37 @@ impl Modem {
         Ok(())
     }
 
-    fn answer_ussd(&mut self, input: String) -> Option<String> {
+    pub(super) fn cancel_ussd(&mut self) {
+        self.ussd.close();
+        self.timers
+            .retain(|(_, timer)| !matches!(timer, Timer::Ussd(_) | Timer::UssdAnswer(_)));
+    }
+
+    /// A request from the control port. The answer comes as an [`Event::UssdAnswer`].
+    pub(super) fn send_ussd(&mut self, input: String) -> Outcome {
+        self.need_sim()?;
+        if !self.network.registered() {
+            return Err(NO_SERVICE);
+        }
+        if let Some(notice) = self.answer_ussd(input) {
+            self.start_timer(self.delays.ussd, Timer::UssdAnswer(notice));
+        }
+        Ok(())
+    }
+
+    fn answer_ussd(&mut self, input: String) -> Option<Notice> {
         let path = match self.ussd.dialogue.take() {
             Some(so_far) if !so_far.is_empty() => format!("{so_far}/{input}"),
             _ => input.clone(),
         };
         remember(&mut self.ussd.received, input);
         match self.ussd.answers.get(&path) {
-            None => Some("+CUSD: 4".into()),
+            None => Some(Notice::Unsupported),
             Some(Answer::Ignore) => None,
-            Some(Answer::Final(text)) => Some(self.ussd_line(0, text)),
+            Some(Answer::Final(text)) => Some(Notice::Final(text.clone())),
             Some(Answer::Menu(text)) => {
                 self.ussd.dialogue = Some(path);
-                Some(self.ussd_line(1, text))
+                Some(Notice::Question(text.clone()))
             }
         }
     }
@@ -135,17 +172,24 @@ impl Modem {
             }
             [kind @ ("notify" | "ask"), _, ..] => {
                 self.ussd.dialogue = (kind == "ask").then(String::new);
-                notice = Some(self.ussd_line((kind == "ask").into(), &words[1..].join(" ")));
+                let say = if kind == "ask" {
+                    Notice::Question
+                } else {
+                    Notice::Final
+                };
+                notice = Some(say(words[1..].join(" ")));
             }
             ["end"] => {
                 self.ussd.close();
-                notice = Some("+CUSD: 2".into());
+                notice = Some(Notice::Ended);
             }
             _ => return Err(Mistake::Usage),
         }
         if self.setting("+CUSD", 0) == 1 {
-            self.reports.extend(notice);
+            self.reports
+                .extend(notice.as_ref().map(|notice| self.ussd_line(notice)));
         }
+        self.events.extend(notice.map(Event::UssdNotice));
         Ok(())
     }
 }
