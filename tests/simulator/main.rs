@@ -1,6 +1,9 @@
 //! radiod-sim from outside: its ports, its control socket and its switches.
 
+mod control_port;
 mod faults;
+mod frames;
+mod judges;
 mod modem;
 mod rig;
 mod services;

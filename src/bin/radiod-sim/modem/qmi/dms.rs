@@ -57,10 +57,10 @@ fn set_event_report(modem: &mut Modem, input: &Input) -> Reply {
 }
 
 fn capabilities(_: &mut Modem, _: &Input) -> Reply {
+    // GSM, UMTS, LTE and NR, which has another number here than in NAS.
+    let radios = [4, 5, 8, 10];
     let (circuit_and_packet, has_sim) = (4u8, 2u8);
-    Ok(
-        tlvs! { 0x01: 50_000_000u32, 150_000_000u32, circuit_and_packet, has_sim, counted([4, 5, 8, 12]); },
-    )
+    Ok(tlvs! { 0x01: 50_000_000u32, 150_000_000u32, circuit_and_packet, has_sim, counted(radios); })
 }
 
 fn identity(modem: &Modem, part: usize) -> Reply {

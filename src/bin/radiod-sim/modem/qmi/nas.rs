@@ -1,7 +1,6 @@
 //! The network service: operators, their names, and the choice among them.
 
 use super::super::Modem;
-use super::super::text::septets;
 use super::super::wire::{Put, Reader, counted, le, utf16_le};
 use super::indications::{Topic, choose_topics};
 use super::services::{NAS, Requests};
@@ -147,10 +146,10 @@ fn operator_name(modem: &mut Modem, input: &Input) -> Reply {
     } else {
         ""
     };
-    // The GSM alphabet, one character a byte, or else UCS-2.
-    let [provider, short, long] = [provider, short, long].map(|name| match septets(name) {
-        Some(codes) => (0u8, counted(codes)),
-        None => (1, counted(utf16_le(name))),
+    // As libqmi numbers the encodings: 0 is plain bytes, and 4 UCS-2.
+    let [provider, short, long] = [provider, short, long].map(|name| match name.is_ascii() {
+        true => (0u8, counted(name)),
+        false => (4, counted(utf16_le(name))),
     });
     let no_initials_or_spare_bits = [0u8; 2];
     Ok(tlvs! {
