@@ -94,7 +94,7 @@ install:
 	@test -e "$(DESTDIR)$(CONFIG)" || install -m644 packaging/radiod.toml "$(DESTDIR)$(CONFIG)"
 	@test -n "$(DESTDIR)" || printf '%s\n' '' 'To start radiod:' \
 		'  systemd-sysusers && systemd-tmpfiles --create radiod.conf' \
-		'  udevadm control --reload && udevadm trigger -s tty -s wwan' \
+		'  udevadm control --reload && udevadm trigger -s tty -s wwan -s usbmisc -s net' \
 		'  systemctl daemon-reload && systemctl reload dbus && systemctl enable --now radiod'
 
 install-modemmanager:

@@ -154,8 +154,10 @@
     <property name="DesiredPower" type="b" access="read"/>
     <!-- Stale: True while a PPP call holds the modem's only port: its other properties are as last read. -->
     <property name="Stale" type="b" access="read"/>
-    <!-- Port: A tty's path, "tcp:HOST:PORT" or "unix:PATH". -->
+    <!-- Port: The path of a device node, "tcp:HOST:PORT" or "unix:PATH". -->
     <property name="Port" type="s" access="read"/>
+    <!-- Protocol: What radiod speaks on that port: "at", "mbim" or "qmi". -->
+    <property name="Protocol" type="s" access="read"/>
     <!-- Manufacturer: As the modem gives it; empty until read. -->
     <property name="Manufacturer" type="s" access="read"/>
     <!-- Model: As the modem gives it; empty until read. -->

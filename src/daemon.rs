@@ -66,12 +66,16 @@ fn load_settings(options: &Options) -> Result<(Config, Profiles), Fatal> {
     config.name_modems(&options.modems);
     config.modemmanager_api |= options.modemmanager_api;
     let profiles = Profiles::load(&path.with_file_name("profiles.d"))?;
-    for (index, modem) in config.modems.iter().enumerate() {
-        if config.modems[..index]
-            .iter()
-            .any(|earlier| earlier.port == modem.port)
-        {
-            return Err(format!("the modem {} is named twice", modem.port).into());
+    let mut named = Vec::new();
+    for modem in &config.modems {
+        for address in modem.addresses() {
+            if named.contains(&address) {
+                return Err(format!("the modem {address} is named twice").into());
+            }
+            named.push(address);
+        }
+        if let Err(mistake) = modem.check() {
+            return Err(format!("{}: {}: {mistake}", path.display(), modem.port.address).into());
         }
         if let Some(name) = modem
             .profile
@@ -82,7 +86,7 @@ fn load_settings(options: &Options) -> Result<(Config, Profiles), Fatal> {
             return Err(format!(
                 "{}: `profile` of {}: there is no {name:?}, only {known}",
                 path.display(),
-                modem.port
+                modem.port.address
             )
             .into());
         }

@@ -24,7 +24,7 @@ const BAD_SETTINGS: u8 = 78;
 
 /// Runs the daemon with this process's arguments.
 pub fn main() -> ExitCode {
-    if let Some(status) = net::run_helper() {
+    if let Some(status) = net::run_helper(ril::relay_to_proxy) {
         return status;
     }
     let options = <daemon::Options as clap::Parser>::parse();

@@ -93,6 +93,12 @@ impl IpSettings {
         }
     }
 
+    /// Whether `later` still has this session's addresses. IPv6 ones change by themselves.
+    pub fn is_kept_in(&self, later: &Self) -> bool {
+        let is_kept = |own: &Prefix| own.address.is_ipv6() || later.addresses.contains(own);
+        self.addresses.iter().all(is_kept)
+    }
+
     pub fn has_family_of(&self, other: IpAddr) -> bool {
         self.addresses
             .iter()

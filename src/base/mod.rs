@@ -7,6 +7,8 @@ pub mod bus;
 pub mod bus_name;
 pub mod error;
 pub mod ip;
+pub mod on_drop;
 #[cfg(test)]
 pub mod test_environment;
 pub mod toml_file;
+pub mod wiring;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgAction, Parser};
 
 use crate::base::bus::BusAddress;
-use crate::ril::PortAddress;
+use crate::config::NamedPort;
 
 /// Owns this machine's radios: cellular modems, and airplane mode across cellular, Wi-Fi and Bluetooth
 #[derive(Debug, Parser)]
@@ -15,9 +15,9 @@ pub struct Options {
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
 
-    /// A modem's tty, tcp:HOST:PORT or unix:PATH; may be repeated, and turns discovery off
+    /// A modem's device node, tcp:HOST:PORT or unix:PATH, perhaps after mbim: or qmi:; may be repeated, and turns discovery off
     #[arg(long = "modem", value_name = "PORT")]
-    pub modems: Vec<PortAddress>,
+    pub modems: Vec<NamedPort>,
 
     /// Where wishes and messages are kept
     #[arg(long, value_name = "DIR", default_value = "/var/lib/radiod")]
@@ -43,7 +43,7 @@ pub struct Options {
     #[arg(long, conflicts_with = "check_config")]
     pub clean_up: bool,
 
-    /// Log AT traffic too, with secrets masked
+    /// Log the traffic with modems too, with secrets masked
     #[arg(short, long, action = ArgAction::Count)]
     pub verbose: u8,
 }

@@ -4,14 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures_util::future::join_all;
-
 use super::device::Device;
-use super::plan::{Plan, Ports};
+use super::plan::Plan;
+use super::probing::{ProbeResult, port_spec, probe_ports};
 use super::roster::{Roster, Traits};
 use crate::notify::lock;
-use crate::ril::{ModemSpec, PortAddress, PortSpec, probe};
-use crate::tracker::{Modem, Modems};
+use crate::ril::{ModemSpec, Protocol};
+use crate::tracker::{Modem, Modems, RadioState};
 
 const ROSTER_KEY: &str = "discovery/roster";
 /// How often a silent modem is asked for its IMEI before its socket has to tell which one it is.
@@ -20,6 +19,8 @@ const SHORT_PAUSE: Duration = Duration::from_secs(1);
 /// A modem has finished booting by then, and the pauses grow.
 const QUICK_ROUNDS: u32 = 12;
 const LONG_PAUSE: Duration = Duration::from_secs(30);
+/// Time for the slowest modem to start, and for the tracker to try a reset.
+const CONTROL_PORT_TIME: Duration = Duration::from_secs(120);
 
 /// The discovered modems that are present.
 #[derive(Clone)]
@@ -39,14 +40,6 @@ struct Present {
     /// It has told its IMEI; otherwise the id is a guess.
     certain: bool,
     modem: Modem,
-}
-
-/// What one round of questions found.
-struct ProbeResult {
-    ports: Ports,
-    imei: Option<String>,
-    /// Why the tracker cannot have it yet.
-    obstacle: Option<String>,
 }
 
 fn key(id: u32) -> String {
@@ -75,33 +68,80 @@ impl Admission {
 
     /// Looks after one device until the task is aborted. With an `objection` no port is opened.
     pub async fn manage(self, device: Device, plan: Plan, objection: Option<&'static str>) {
-        let Some(first) = plan.candidates().first() else {
-            return;
+        let managing = self.keep_admitted(&device, &plan, objection);
+        let (Some(control), Some(_), None) = (&plan.control, &plan.at, objection) else {
+            return managing.await;
         };
-        let fallback = Ports {
-            at: first.clone(),
-            data: None,
+        tokio::select! {
+            () = managing => return,
+            () = self.stays_unavailable(&device) => {}
+        }
+        tracing::warn!(
+            "{} has not answered since it appeared, so the modem is driven by AT, and has PPP at best",
+            control.node.display()
+        );
+        let plan = Plan {
+            control: None,
+            ..plan.clone()
         };
+        self.keep_admitted(&device, &plan, None).await;
+    }
+
+    /// Returns only if the modem in this socket does not answer once in its first minutes.
+    async fn stays_unavailable(&self, device: &Device) {
+        let answers = async {
+            let mut devices = self.modems.watch();
+            loop {
+                devices.current();
+                let modem = lock(&self.inventory)
+                    .present
+                    .iter()
+                    .find(|present| present.socket == device.path)
+                    .map(|present| present.modem.clone());
+                let Some(modem) = modem else {
+                    devices.next().await;
+                    continue;
+                };
+                tokio::select! {
+                    () = modem.wait_for(|status| status.radio != RadioState::Unavailable) => return,
+                    _ = devices.next() => {}
+                }
+            }
+        };
+        if tokio::time::timeout(CONTROL_PORT_TIME, answers)
+            .await
+            .is_ok()
+        {
+            std::future::pending().await
+        }
+    }
+
+    async fn keep_admitted(&self, device: &Device, plan: &Plan, objection: Option<&'static str>) {
+        let use_proxies = self.modems.resources().config.use_proxies != Some(false);
         let mut round = 0_u32;
         loop {
             round = round.saturating_add(1);
+            // Asking costs a control port as much as its whole start, and the tracker reads the IMEI too.
+            let is_plain = round == 1 && self.ask_roster(device, Roster::is_plain);
             let mut probed = match objection {
                 Some(reason) => ProbeResult {
-                    ports: fallback.clone(),
-                    imei: None,
                     obstacle: Some(reason.into()),
+                    ..ProbeResult::unasked(plan)
                 },
-                None => probe_ports(&plan, &fallback).await,
+                None => probe_ports(plan, is_plain, use_proxies).await,
             };
-            if let Plan::Known(ports) = &plan {
-                probed.ports = ports.clone();
+            if objection.is_none() && plan.control.is_some() && round >= QUICK_ROUNDS {
+                probed.obstacle = None;
             }
-            if probed.imei.is_none() && round < ROUNDS_FOR_AN_IMEI && self.is_ambiguous(&device) {
+            if probed.imei.is_none()
+                && round < ROUNDS_FOR_AN_IMEI
+                && self.ask_roster(device, Roster::is_ambiguous)
+            {
                 probed
                     .obstacle
                     .get_or_insert_with(|| "waiting for it to say which modem it is".into());
             }
-            let Some(mut modem) = self.admit(&device, &probed).await else {
+            let Some(mut modem) = self.admit(device, &probed).await else {
                 return;
             };
             if objection.is_none() && probed.obstacle.is_some() {
@@ -116,7 +156,7 @@ impl Admission {
             if probed.imei.is_none() {
                 probed.imei = learned_imei(&modem).await;
                 if probed.imei.is_some() {
-                    modem = self.admit(&device, &probed).await.unwrap_or(modem);
+                    modem = self.admit(device, &probed).await.unwrap_or(modem);
                 }
             }
             // That happens when its id turns out to be another modem's.
@@ -149,13 +189,14 @@ impl Admission {
         }
     }
 
-    fn is_ambiguous(&self, device: &Device) -> bool {
+    fn ask_roster(&self, device: &Device, question: fn(&Roster, &Traits, &[u32]) -> bool) -> bool {
         let inventory = lock(&self.inventory);
         let others = inventory
             .present
             .iter()
             .filter(|present| present.certain && present.socket != device.path);
-        inventory.roster.is_ambiguous(
+        question(
+            &inventory.roster,
             &Traits::of(device, None),
             &others.map(|present| present.id).collect::<Vec<_>>(),
         )
@@ -201,11 +242,28 @@ impl Admission {
             .map(|other| other.id)
             .collect();
         let id = inventory.roster.admit(traits, &taken);
+        let at_port = probed.ports.as_ref().map(|ports| port_spec(&ports.at));
+        let (port, protocol, at_port, interface) = match &probed.control {
+            Some(control) => (
+                port_spec(&control.node),
+                control.protocol,
+                at_port,
+                control.link.clone(),
+            ),
+            None => (
+                at_port?,
+                Protocol::At,
+                None,
+                device.links.first().map(|link| link.name.clone()),
+            ),
+        };
         let spec = ModemSpec {
             key: key(id),
-            port: port_spec(&probed.ports.at),
-            data_port: probed.ports.data.clone(),
-            interface: device.links.first().map(|link| link.name.clone()),
+            port,
+            protocol,
+            at_port,
+            data_port: probed.ports.as_ref().and_then(|ports| ports.data.clone()),
+            interface,
             data: Default::default(),
             usb: device.usb.as_ref().map(|usb| usb.id),
             profile: None,
@@ -241,52 +299,6 @@ impl Admission {
             .ok()?;
         tracing::info!(modem = modem.number(), port, "found a modem on {port}");
         Some(modem)
-    }
-}
-
-fn port_spec(node: &Path) -> PortSpec {
-    PortSpec::new(PortAddress::Tty(node.to_owned()))
-}
-
-/// A known port goes to the tracker even if it is silent: the tracker has ways to revive it.
-async fn probe_ports(plan: &Plan, fallback: &Ports) -> ProbeResult {
-    let nodes = plan.candidates();
-    let results = join_all(
-        nodes
-            .iter()
-            .map(|node| async { probe::probe(&port_spec(node)).await }),
-    )
-    .await;
-    let mut answered = nodes
-        .iter()
-        .zip(&results)
-        .filter_map(|(node, result)| Some((node, result.as_ref().ok()?.as_ref()?)));
-    let imei = answered.clone().find_map(|(_, answer)| answer.imei.clone());
-    if let Some((at, _)) = answered.next() {
-        let data = answered.next().map(|(node, _)| node.clone());
-        return ProbeResult {
-            ports: Ports {
-                at: at.clone(),
-                data,
-            },
-            imei,
-            obstacle: None,
-        };
-    }
-    let unopened = nodes
-        .iter()
-        .zip(&results)
-        .find_map(|(node, result)| Some(format!("{} {}", node.display(), result.as_ref().err()?)));
-    let obstacle = unopened.unwrap_or_else(|| {
-        format!(
-            "none of its {} serial ports answers AT commands",
-            nodes.len()
-        )
-    });
-    ProbeResult {
-        ports: fallback.clone(),
-        imei,
-        obstacle: matches!(plan, Plan::Probe(_)).then_some(obstacle),
     }
 }
 

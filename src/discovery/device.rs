@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::ril::UsbId;
+use crate::ril::{Protocol, UsbId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Device {
     /// Its folder in sysfs, which stands for the socket that it is in.
     pub path: PathBuf,
     pub usb: Option<Usb>,
-    pub ports: Vec<SerialPort>,
+    pub ports: Vec<Port>,
     pub links: Vec<Link>,
     pub tags: Tags,
     /// False while udev has yet to apply its rules to a port or link.
@@ -33,10 +33,12 @@ pub struct Interface {
     pub driver: String,
 }
 
-/// A tty, or an AT port of the WWAN subsystem.
+/// A tty, `cdc-wdm`, or a port of the WWAN subsystem.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SerialPort {
+pub struct Port {
     pub node: PathBuf,
+    pub protocol: Protocol,
+    /// It is no tty, and so a modem's.
     pub is_wwan: bool,
     pub interface: Option<Interface>,
     pub tags: Tags,
@@ -47,6 +49,9 @@ pub struct Link {
     pub name: String,
     /// The kernel knows that it belongs to a cellular modem.
     pub is_wwan: bool,
+    /// The number of its USB interface.
+    pub interface: Option<u8>,
+    pub driver: String,
 }
 
 /// What the udev properties of a device or port say.
@@ -127,10 +132,20 @@ impl Device {
         test(&self.tags) || self.ports.iter().any(|port| test(&port.tags))
     }
 
+    /// The link that a port starts. On USB, MBIM and QMI have theirs on the same interface.
+    pub fn link_of(&self, port: &Port) -> Option<&Link> {
+        let interface = port
+            .interface
+            .as_ref()
+            .filter(|_| port.protocol != Protocol::At);
+        let is_it = |link: &&Link| interface.is_none_or(|own| link.interface == Some(own.number));
+        self.links.iter().find(is_it)
+    }
+
     /// Whether this is `earlier`, not plugged in anew and with none of its ports gone.
     pub fn is_still(&self, earlier: &Self) -> bool {
         let address = |device: &Self| device.usb.as_ref().map(|usb| (usb.id, usb.address));
-        let has_port = |wanted: &SerialPort| self.ports.iter().any(|port| port.node == wanted.node);
+        let has_port = |wanted: &Port| self.ports.iter().any(|port| port.node == wanted.node);
         self.path == earlier.path
             && address(self) == address(earlier)
             && earlier.ports.iter().all(has_port)
@@ -138,7 +153,7 @@ impl Device {
 }
 
 /// The device and port behind a node, or behind a link to one such as `/dev/serial/by-id/...`.
-pub fn with_port<'a>(devices: &'a [Device], path: &Path) -> Option<(&'a Device, &'a SerialPort)> {
+pub fn with_port<'a>(devices: &'a [Device], path: &Path) -> Option<(&'a Device, &'a Port)> {
     let node = path.canonicalize().ok()?;
     let mut ports = devices
         .iter()

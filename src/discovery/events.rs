@@ -75,7 +75,11 @@ fn concerns_modems(event: &[u8]) -> bool {
     let is_wanted = |field: &[u8]| {
         matches!(
             field,
-            b"SUBSYSTEM=tty" | b"SUBSYSTEM=wwan" | b"SUBSYSTEM=net" | b"SUBSYSTEM=usb"
+            b"SUBSYSTEM=tty"
+                | b"SUBSYSTEM=wwan"
+                | b"SUBSYSTEM=net"
+                | b"SUBSYSTEM=usb"
+                | b"SUBSYSTEM=usbmisc"
         )
     };
     fields().any(is_wanted) && !fields().any(is_virtual)

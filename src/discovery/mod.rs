@@ -8,6 +8,7 @@ mod device;
 mod events;
 mod named;
 mod plan;
+mod probing;
 mod rivals;
 mod roster;
 mod sysfs;
@@ -31,7 +32,6 @@ use self::sysfs::Machine;
 pub use self::wake_up::WakeUp;
 use crate::base::bus::BusAddress;
 use crate::base::error::Result;
-use crate::ril::ModemSpec;
 use crate::tracker::Modems;
 
 /// The ports and the link of one device appear one after another.
@@ -47,7 +47,7 @@ pub async fn start(modems: &Modems, bus: &BusAddress) -> Result<()> {
     let mut named: Vec<Named> = config
         .modems
         .iter()
-        .map(|modem| Named::new(ModemSpec::named(modem)))
+        .map(|modem| Named::new(modem, &modems.resources().store))
         .collect();
     if !config.discovers() && !named.iter().any(Named::may_be_hardware) {
         return named

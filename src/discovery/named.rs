@@ -1,23 +1,38 @@
-//! What sysfs adds to a modem that the settings name: its USB ids, network link and PPP port.
+//! What sysfs adds to a modem that the settings name: its protocol, USB ids, network link and other ports.
 
 use std::path::{Path, PathBuf};
 
-use super::device::{self, Device};
-use super::plan::{Plan, layout_of, plan};
+use super::device::{self, Device, Port};
+use super::plan::{AtPlan, layout_of, plan};
 use super::rivals::Rivals;
 use crate::base::error::Result;
-use crate::ril::{ModemSpec, PortAddress};
+use crate::config::ModemConfig;
+use crate::ril::{ModemSpec, PortAddress, PortSpec, Protocol};
+use crate::store::{ModemStore, Store};
 use crate::tracker::{Modem, Modems};
+
+/// It has been used with no `at_port` named, so naming one must not change its key.
+const KNOWN_BY_CONTROL_PORT: &str = "known-by-control-port";
 
 pub struct Named {
     configured: ModemSpec,
+    /// `None` leaves it to sysfs.
+    protocol: Option<Protocol>,
     modem: Option<Modem>,
 }
 
 impl Named {
-    pub fn new(configured: ModemSpec) -> Self {
+    pub fn new(config: &ModemConfig, store: &Store) -> Self {
+        let (mut configured, own_key) = (
+            ModemSpec::named(config),
+            ModemSpec::key_of(&config.port.address),
+        );
+        if ModemStore::new(store, &own_key).get(KNOWN_BY_CONTROL_PORT) == Some(true) {
+            configured.key = own_key;
+        }
         Self {
             configured,
+            protocol: config.stated_protocol(),
             modem: None,
         }
     }
@@ -56,27 +71,10 @@ impl Named {
         rivals: Option<&Rivals>,
     ) -> Result<()> {
         let found = self.tty().and_then(|path| device::with_port(devices, path));
-        let layout = found.and_then(|(device, _)| layout_of(modems, device));
-        let mut spec = self.configured.clone();
-        if let Some((device, port)) = found {
-            let is_named =
-                |node: &PathBuf| {
-                    let names_it =
-                        |path: &PathBuf| path.canonicalize().ok() == node.canonicalize().ok();
-                    modems.resources().config.modems.iter().any(
-                        |named| matches!(&named.port, PortAddress::Tty(path) if names_it(path)),
-                    )
-                };
-            spec.usb = device.usb.as_ref().map(|usb| usb.id);
-            spec.interface = spec
-                .interface
-                .or_else(|| device.links.first().map(|link| link.name.clone()));
-            if let Some(Plan::Known(ports)) = plan(device, layout) {
-                spec.data_port = spec.data_port.or(ports
-                    .data
-                    .filter(|data| ports.at == port.node && !is_named(data)));
-            }
-        }
+        let spec = match found {
+            Some((device, port)) => self.completed(modems, device, port),
+            None => self.configured.clone(),
+        };
         let is_settled = found.is_some_and(|(device, _)| device.settled);
         if let Some(outdated) = self
             .modem
@@ -86,11 +84,63 @@ impl Named {
         }
         let modem = match &self.modem {
             Some(modem) => modem.clone(),
-            None => self.modem.insert(modems.add(spec)?).clone(),
+            None => {
+                let modem = modems.add(spec)?;
+                self.note_key(&modem);
+                self.modem.insert(modem).clone()
+            }
         };
         let objection = rivals.and_then(|rivals| self.objection(modems, devices, rivals));
         modem.withhold(objection.map(Into::into));
         Ok(())
+    }
+
+    fn completed(&self, modems: &Modems, device: &Device, port: &Port) -> ModemSpec {
+        let is_free = |node: &PathBuf| {
+            let named = modems.resources().config.modems.iter();
+            !named.flat_map(ModemConfig::addresses).any(
+                |named| matches!(named, PortAddress::Tty(path) if path.canonicalize().ok() == node.canonicalize().ok()),
+            )
+        };
+        let mut spec = self.configured.clone();
+        spec.usb = device.usb.as_ref().map(|usb| usb.id);
+        spec.protocol = self.protocol.unwrap_or(port.protocol);
+        spec.interface = spec
+            .interface
+            .or_else(|| Some(device.link_of(port)?.name.clone()));
+        let Some(AtPlan::Known(ports)) =
+            plan(device, layout_of(modems, device)).and_then(|plan| plan.at)
+        else {
+            return spec;
+        };
+        let takes_at_port =
+            port.protocol != Protocol::At && spec.at_port.is_none() && is_free(&ports.at);
+        if takes_at_port {
+            let at_port = PortSpec {
+                address: PortAddress::Tty(ports.at.clone()),
+                ..spec.port.clone()
+            };
+            match spec.protocol {
+                Protocol::At => spec.port = at_port,
+                Protocol::Mbim | Protocol::Qmi => spec.at_port = Some(at_port),
+            }
+        }
+        if takes_at_port || ports.at == port.node {
+            spec.data_port = spec.data_port.or(ports.data.filter(is_free));
+        }
+        spec
+    }
+
+    fn note_key(&self, modem: &Modem) {
+        let (spec, stored) = (modem.spec(), modem.stored().clone());
+        let is_known_by_it = spec.protocol != Protocol::At && self.configured.at_port.is_none();
+        if is_known_by_it && stored.get::<bool>(KNOWN_BY_CONTROL_PORT).is_none() {
+            tokio::spawn(async move {
+                if let Err(error) = stored.set(KNOWN_BY_CONTROL_PORT, &true).await {
+                    tracing::warn!("cannot remember which modem is which: {error}");
+                }
+            });
+        }
     }
 
     /// Closes its port if a rival may want it.

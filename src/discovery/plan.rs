@@ -2,19 +2,35 @@
 
 use std::path::PathBuf;
 
-use super::device::{Device, Hint, Role, SerialPort, Usb};
-use crate::ril::UsbLayout;
+use super::device::{Device, Hint, Port, Role, Usb};
+use crate::ril::{Protocol, UsbLayout};
 use crate::tracker::Modems;
 
 /// More than any modem has.
 const MAX_PROBED_PORTS: usize = 16;
 /// The kernel binds these to the ids of cellular modems only.
 const MODEM_DRIVERS: [&str; 5] = ["option", "qcserial", "qcaux", "sierra", "ipw"];
+const QMI_LINK_DRIVERS: [&str; 3] = ["mhi_net", "mhi_netdev", "bam-dmux"];
 /// The classes under which devices offer RNDIS.
 const RNDIS: [[u8; 3]; 3] = [[0xE0, 0x01, 0x03], [0xEF, 0x04, 0x01], [0x02, 0x02, 0xFF]];
 
+/// It has one of the two at least.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Plan {
+pub struct Plan {
+    pub control: Option<ControlPort>,
+    pub at: Option<AtPlan>,
+}
+
+/// A port that speaks MBIM or QMI.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ControlPort {
+    pub node: PathBuf,
+    pub protocol: Protocol,
+    pub link: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum AtPlan {
     Known(Ports),
     /// The first of these to answer is the main port, and the next carries PPP.
     Probe(Vec<PathBuf>),
@@ -26,7 +42,7 @@ pub struct Ports {
     pub data: Option<PathBuf>,
 }
 
-impl Plan {
+impl AtPlan {
     pub fn candidates(&self) -> &[PathBuf] {
         match self {
             Self::Known(ports) => std::slice::from_ref(&ports.at),
@@ -46,14 +62,41 @@ pub fn plan(device: &Device, layout: Option<&UsbLayout>) -> Option<Plan> {
     // Otherwise a tag on one port of a multi-port adapter would expose the other ports too.
     let all_ports_count =
         layout.is_some() || device.tags.declares_a_modem() || kernel_knows_a_modem(device);
-    let usable = |port: &&SerialPort| {
+    let usable = |port: &&Port| {
         (all_ports_count || port.tags.declares_a_modem())
             && !port.tags.ignore_port
             && port.tags.modem != Some(false)
     };
-    let mut ports: Vec<&SerialPort> = device.ports.iter().filter(usable).collect();
+    let mut ports: Vec<&Port> = device.ports.iter().filter(usable).collect();
     ports.sort_by_key(|port| port.interface.as_ref().map(|interface| interface.number));
 
+    let (serial, others): (Vec<_>, Vec<_>) = ports
+        .into_iter()
+        .partition(|port| port.protocol == Protocol::At);
+    let at = at_plan(device, layout, serial);
+    // No AT command starts such a port's link, which is the reason to prefer it.
+    let control = control_port(device, &others).filter(|port| port.link.is_some() || at.is_none());
+    (control.is_some() || at.is_some()).then_some(Plan { control, at })
+}
+
+/// A PCIe modem may offer both protocols, and then the driver of its link decides.
+fn control_port(device: &Device, ports: &[&Port]) -> Option<ControlPort> {
+    let rank = |port: &&&Port| {
+        let link = device.link_of(port);
+        let wants_qmi = link.is_some_and(|link| QMI_LINK_DRIVERS.contains(&link.driver.as_str()));
+        (
+            link.is_none(),
+            wants_qmi != (port.protocol == Protocol::Qmi),
+        )
+    };
+    ports.iter().min_by_key(rank).map(|port| ControlPort {
+        node: port.node.clone(),
+        protocol: port.protocol,
+        link: device.link_of(port).map(|link| link.name.clone()),
+    })
+}
+
+fn at_plan(device: &Device, layout: Option<&UsbLayout>, mut ports: Vec<&Port>) -> Option<AtPlan> {
     let with_role = |role| {
         ports
             .iter()
@@ -67,7 +110,7 @@ pub fn plan(device: &Device, layout: Option<&UsbLayout>) -> Option<Plan> {
         listed.map(|(main, _)| main),
         listed.and_then(|(_, second)| second),
     );
-    let is_free = |port: &&SerialPort| port.tags.role.is_none();
+    let is_free = |port: &&Port| port.tags.role.is_none();
     if let Some(at) = with_role(Role::At)
         .or(main.filter(is_free))
         .or(second.filter(is_free))
@@ -76,7 +119,7 @@ pub fn plan(device: &Device, layout: Option<&UsbLayout>) -> Option<Plan> {
             .into_iter()
             .flatten()
             .find(|port| port.node != at.node);
-        return Some(Plan::Known(Ports {
+        return Some(AtPlan::Known(Ports {
             at: at.node.clone(),
             data: data.map(|port| port.node.clone()),
         }));
@@ -90,11 +133,11 @@ pub fn plan(device: &Device, layout: Option<&UsbLayout>) -> Option<Plan> {
     ports.sort_by_key(|port| (port.tags.role == Some(Role::Data), port.tags.hint));
     match ports[..] {
         [] => None,
-        [first, ..] if first.is_wwan || ports.len() == 1 => Some(Plan::Known(Ports {
+        [first, ..] if first.is_wwan || ports.len() == 1 => Some(AtPlan::Known(Ports {
             at: first.node.clone(),
             data: None,
         })),
-        _ => Some(Plan::Probe(
+        _ => Some(AtPlan::Probe(
             ports
                 .iter()
                 .take(MAX_PROBED_PORTS)
@@ -121,12 +164,12 @@ pub fn kernel_knows_a_modem(device: &Device) -> bool {
 
 /// The main port and the PPP port, where the device has what the profile describes.
 fn by_layout<'a>(
-    ports: &[&'a SerialPort],
+    ports: &[&'a Port],
     layout: &UsbLayout,
     usb: &Usb,
-) -> Option<(&'a SerialPort, Option<&'a SerialPort>)> {
+) -> Option<(&'a Port, Option<&'a Port>)> {
     let find = |number: Option<u8>, class: Option<[u8; 3]>| {
-        let fits = |port: &&SerialPort| {
+        let fits = |port: &&Port| {
             port.interface
                 .as_ref()
                 .is_some_and(|found| Some(found.number) == number || Some(found.class) == class)
@@ -145,7 +188,7 @@ fn by_layout<'a>(
     Some((found.next()?, found.next()))
 }
 
-fn is_not_at(port: &SerialPort, layout: &UsbLayout, usb: &Usb) -> bool {
+fn is_not_at(port: &Port, layout: &UsbLayout, usb: &Usb) -> bool {
     port.interface.as_ref().is_some_and(|interface| {
         let number = interface.number.checked_sub(rndis_shift(layout, usb));
         number.is_some_and(|number| layout.not_at.contains(&number))

@@ -81,6 +81,12 @@ impl Roster {
         traits.imei.is_none() && self.matches(traits, taken).count() > 1
     }
 
+    /// Whether there is little to confuse it with: nothing, or only what was last in its socket.
+    pub fn is_plain(&self, traits: &Traits, taken: &[u32]) -> bool {
+        let likenesses = self.matches(traits, taken).map(|(likeness, _)| likeness);
+        self.entries.is_empty() || likenesses.eq([1])
+    }
+
     /// The id of this modem, which is none of those `taken` by modems that are present.
     pub fn admit(&mut self, mut traits: Traits, taken: &[u32]) -> u32 {
         let best = self.matches(&traits, taken).max().map(|(_, index)| index);

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::device::{Device, Interface, Link, SerialPort, Tags, Usb};
-use crate::ril::UsbId;
+use super::device::{Device, Interface, Link, Port, Tags, Usb};
+use crate::ril::{Protocol, UsbId};
 
 /// Entries read from one folder. The kernel's highest ttyUSB is 511.
 const MAX_ENTRIES: usize = 8192;
@@ -20,30 +20,48 @@ impl Machine {
         Self { root: root.into() }
     }
 
-    /// Every device with a serial port. Nothing is opened but sysfs and udev's files.
+    /// Every device with a port. Nothing is opened but sysfs and udev's files.
     pub fn devices(&self) -> Vec<Device> {
         let mut devices: Vec<Device> = Vec::new();
-        let ttys = self.class("tty").into_iter().map(|path| (path, false));
-        let wwan_ports = self
-            .class("wwan")
+        let ttys = self
+            .class("tty")
             .into_iter()
-            .filter(|path| is_at_port(path))
-            .map(|path| (path, true));
-        for (path, is_wwan) in ttys.chain(wwan_ports) {
-            let Some(number) = attribute(&path, "dev") else {
+            .map(|path| (path, Protocol::At, false));
+        let control_nodes = self.class("usbmisc");
+        // A kernel can show `cdc-wdm` as a WWAN port too, and opening one makes the other busy.
+        let is_twin = |path: &PathBuf| {
+            let mut interfaces = control_nodes
+                .iter()
+                .filter_map(|node| node.parent()?.parent());
+            interfaces.any(|interface| path.starts_with(interface))
+                && Protocol::of_port(path) != Some(Protocol::At)
+        };
+        let wwan_ports = self.class("wwan").into_iter().filter(|path| !is_twin(path));
+        let others = control_nodes
+            .iter()
+            .cloned()
+            .chain(wwan_ports)
+            .filter_map(|path| {
+                let protocol = Protocol::of_port(&path)?;
+                Some((path, protocol, true))
+            });
+        for (path, protocol, is_wwan) in ttys.chain(others) {
+            let number = attribute(&path, "dev");
+            if number.is_none() && protocol == Protocol::At {
                 continue;
-            };
+            }
             let owner = owner_of(&path, is_wwan);
             let interface = path
                 .ancestors()
                 .take_while(|&folder| folder != owner)
                 .find_map(read_interface);
             let node = self.root.join("dev").join(name(&path));
-            let port = SerialPort {
+            let port = Port {
                 node,
+                protocol,
                 is_wwan,
                 interface,
-                tags: self.tags(&format!("c{number}")),
+                tags: self.tags(&format!("c{}", number.unwrap_or_default())),
             };
             if devices.iter().all(|device| device.path != owner) {
                 devices.push(self.read_device(owner));
@@ -71,6 +89,11 @@ impl Machine {
                 device.links.push(Link {
                     name: name(&path),
                     is_wwan,
+                    interface: path
+                        .ancestors()
+                        .find_map(read_interface)
+                        .map(|found| found.number),
+                    driver: link_name(&path.join("device/driver")),
                 });
             }
         }
@@ -124,11 +147,6 @@ impl Machine {
             },
         }
     }
-}
-
-fn is_at_port(path: &Path) -> bool {
-    // Linux 5.13 has no `type`, and names the port wwan0p1AT.
-    attribute(path, "type").map_or_else(|| name(path).ends_with("AT"), |kind| kind == "AT")
 }
 
 /// A tty outside USB stands alone, since the UARTs of one controller lead to different things.

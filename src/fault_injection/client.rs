@@ -129,7 +129,9 @@ impl Daemon {
         self.world
             .lock()
             .control(&format!("on {line} times 1 reply {reply}"));
-        let radio = &self.device.modem.ril().radio;
+        let Some(radio) = &self.device.modem.ril().console else {
+            return Ok(());
+        };
         let result = match raw {
             true => radio.command(&line, Duration::from_secs(10)).await,
             false => radio.plain_command(&line).await.map(|()| Vec::new()),

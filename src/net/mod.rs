@@ -15,7 +15,9 @@ mod probe;
 mod routes;
 
 pub(crate) use dns::Resolver;
-pub(crate) use link::{Configuration, Link, LinkName, Observed, Stage, Wanted, has_ipv6};
+pub(crate) use link::{
+    Configuration, Link, LinkName, Observed, SessionLink, Stage, Wanted, has_ipv6, set_framing,
+};
 pub(crate) use monitor::Monitor;
 pub(crate) use probe::ProbeTarget;
 pub(crate) use routes::Routing;
@@ -24,10 +26,11 @@ use std::io;
 use std::process::ExitCode;
 
 /// Plays the part that the environment asks for, if it asks for one, and returns the exit status.
-pub(crate) fn run_helper() -> Option<ExitCode> {
+pub(crate) fn run_helper(relay: fn() -> io::Result<()>) -> Option<ExitCode> {
     let result = match std::env::var(helper::VARIABLE).ok()?.as_str() {
         dns::HELPER => helper::serve(|request, _| dns::run_resolvconf(request)),
         ppp::HELPER => helper::serve(ppp::run_pppd),
+        "relay" => relay(),
         other => Err(io::Error::other(format!(
             "{}={other} names no helper",
             helper::VARIABLE

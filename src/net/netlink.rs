@@ -26,6 +26,7 @@ const RTM_GETROUTE: u16 = 26;
 const NLM_F_REQUEST: u16 = 0x1;
 const NLM_F_ACK: u16 = 0x4;
 const NLM_F_REPLACE: u16 = 0x100;
+const NLM_F_EXCL: u16 = 0x200;
 const NLM_F_DUMP: u16 = 0x300;
 const NLM_F_CREATE: u16 = 0x400;
 
@@ -35,6 +36,11 @@ pub(super) const IFF_LOWER_UP: u32 = 0x1_0000;
 const IFLA_ADDRESS: u16 = 1;
 const IFLA_IFNAME: u16 = 3;
 const IFLA_MTU: u16 = 4;
+const IFLA_LINK: u16 = 5;
+const IFLA_LINKINFO: u16 = 18;
+const IFLA_INFO_KIND: u16 = 1;
+const IFLA_INFO_DATA: u16 = 2;
+const IFLA_VLAN_ID: u16 = 1;
 const IFLA_AF_SPEC: u16 = 26;
 const IFLA_INET_CONF: u16 = 1;
 const IPV4_DEVCONF_PROMOTE_SECONDARIES: u16 = 20;
@@ -112,9 +118,7 @@ impl Netlink {
     }
 
     pub fn link_named(&self, name: &str) -> io::Result<Option<LinkState>> {
-        let mut body = link_header(0, 0, 0);
-        put(&mut body, IFLA_IFNAME, &[name.as_bytes(), &[0]].concat());
-        self.get_link(&body)
+        self.get_link(&link_by_name(name))
     }
 
     pub fn link(&self, index: u32) -> io::Result<Option<LinkState>> {
@@ -138,6 +142,29 @@ impl Netlink {
         let mut body = link_header(index, 0, 0);
         put(&mut body, IFLA_MTU, &mtu.to_ne_bytes());
         Ok(self.change(RTM_NEWLINK, 0, &body)?)
+    }
+
+    pub fn set_hardware_address(&self, index: u32, address: [u8; 6]) -> io::Result<()> {
+        let mut body = link_header(index, 0, 0);
+        put(&mut body, IFLA_ADDRESS, &address);
+        Ok(self.change(RTM_NEWLINK, 0, &body)?)
+    }
+
+    pub fn add_vlan(&self, parent: u32, id: u16, name: &str) -> io::Result<()> {
+        let (mut body, mut info, mut data) = (link_by_name(name), Vec::new(), Vec::new());
+        put(&mut data, IFLA_VLAN_ID, &id.to_ne_bytes());
+        put(&mut info, IFLA_INFO_KIND, b"vlan");
+        put(&mut info, IFLA_INFO_DATA, &data);
+        put(&mut body, IFLA_LINK, &parent.to_ne_bytes());
+        put(&mut body, IFLA_LINKINFO, &info);
+        Ok(self.change(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, &body)?)
+    }
+
+    pub fn remove_link(&self, name: &str) -> io::Result<()> {
+        tolerate(
+            self.change(RTM_DELLINK, 0, &link_by_name(name)),
+            &[Errno::NODEV],
+        )
     }
 
     pub fn set_promote_secondaries(&self, index: u32, value: u32) -> io::Result<()> {
@@ -304,6 +331,12 @@ fn tolerate(result: Result<(), Errno>, harmless: &[Errno]) -> io::Result<()> {
 /// `struct ifinfomsg`.
 fn link_header(index: u32, flags: u32, mask: u32) -> Vec<u8> {
     [0, index, flags, mask].map(u32::to_ne_bytes).concat()
+}
+
+fn link_by_name(name: &str) -> Vec<u8> {
+    let mut body = link_header(0, 0, 0);
+    put(&mut body, IFLA_IFNAME, &[name.as_bytes(), &[0]].concat());
+    body
 }
 
 /// `struct ifaddrmsg` and the address. The network gave it to this host alone, so duplicate detection is skipped.

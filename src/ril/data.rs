@@ -1,7 +1,9 @@
 //! Packet data: sessions, and the profile that LTE and 5G attach with.
 
+mod cause;
 mod dial;
 mod failure;
+mod link_driver;
 mod reserved;
 mod session;
 
@@ -9,10 +11,12 @@ use std::os::fd::OwnedFd;
 
 use async_trait::async_trait;
 
+pub(super) use self::cause::SessionCause;
 pub use self::dial::{Auth, Dial, IpType, Method};
 pub use self::failure::{Cause, Failure, Fallback};
+pub(super) use self::link_driver::LinkDriver;
 pub use self::reserved::is_reserved_apn;
-pub(super) use self::reserved::{OperatorContexts, operator_contexts};
+pub(super) use self::reserved::{OperatorContexts, network_identifier, operator_contexts};
 pub use self::session::{
     AttachProfile, Credentials, DataMethod, FoundAttachProfile, LinkUse, Reservation, Session,
     SessionId, SessionRequest,
@@ -22,8 +26,20 @@ use crate::base::ip::IpSettings;
 
 #[async_trait]
 pub trait Data: InitialAttach {
-    /// How many sessions can be up at once.
+    /// How many sessions can ever be up at once.
     fn link_count(&self) -> usize;
+
+    /// How many of those links can be used as things stand.
+    fn usable_links(&self) -> usize {
+        self.link_count()
+    }
+
+    /// Agrees with the modem on how packets are framed, which decides the methods. It is called
+    /// before each call. `multiplexed` if more than one link is wanted.
+    async fn prepare(&self, _multiplexed: bool) {}
+
+    /// The host cannot make a link for each session.
+    fn give_up_multiplexing(&self) {}
 
     /// Best first, and never empty.
     fn methods(&self, link: LinkUse) -> Vec<DataMethod>;
@@ -58,6 +74,8 @@ pub trait Data: InitialAttach {
 pub struct Connected {
     /// Empty for PPP, which negotiates its own.
     pub settings: IpSettings,
+    /// The session has IPv6, but the modem names no address for it.
+    pub autoconfigures: bool,
     /// For pppd. Closing it hangs up.
     pub port: Option<OwnedFd>,
     pub bearer: Box<dyn Bearer>,
@@ -107,10 +125,13 @@ pub trait InitialAttach: Send + Sync {
         with_credentials: bool,
     ) -> Result<(), RilError>;
 
-    async fn is_attach_bearer_up(&self, id: SessionId) -> bool;
+    /// These two concern only a driver whose [`Data::reserve`] can ask for the attach profile.
+    async fn is_attach_bearer_up(&self, _id: SessionId) -> bool {
+        true
+    }
 
     /// On 2G and 3G, where the profile serves only a call.
-    async fn end_attach_bearer(&self, id: SessionId);
+    async fn end_attach_bearer(&self, _id: SessionId) {}
 
     async fn set_attached(&self, attached: bool) -> Result<(), RilError>;
 }

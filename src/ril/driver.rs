@@ -23,6 +23,15 @@ pub struct DriverSettings {
     pub health_interval: Duration,
     /// Allows the profile's settings that a modem keeps across power cycles.
     pub change_stored_settings: bool,
+    /// Allows lifting a laptop module's FCC lock.
+    pub fcc_unlock: bool,
+    /// Go through a running mbim-proxy or qmi-proxy, and otherwise serve its socket.
+    pub use_proxies: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct ProbeAnswer {
+    pub imei: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +54,7 @@ pub enum Event {
     PowerMayHaveChanged,
     SimMayHaveChanged,
     SignalMayHaveChanged,
+    OperatorMayHaveChanged,
     /// After a user's own command, or reports that were lost.
     AnythingMayHaveChanged,
     Registration(RegistrationState),
@@ -65,6 +75,10 @@ pub enum ChannelError {
     Mute,
     #[error("was closed")]
     Closed,
+    #[error("has restarted")]
+    Restarted,
+    #[error("cannot be used: {0}")]
+    Unusable(String),
     #[error("failed: {0}")]
     Io(std::io::Error),
 }

@@ -31,6 +31,9 @@ pub enum RilError<Code = Refused> {
     /// The request was never sent.
     #[error("{0}")]
     Invalid(String),
+    /// The request was never sent.
+    #[error("the modem has no {0}")]
+    Lacks(&'static str),
     #[error("the modem answered {0}")]
     Modem(Code),
 }
@@ -77,6 +80,7 @@ impl<Code: ErrorCode> RilError<Code> {
     pub fn refusal(&self) -> Option<Refusal> {
         match self {
             Self::Modem(code) => Some(code.refusal()),
+            Self::Lacks(_) => Some(Refusal::Unsupported),
             _ => None,
         }
     }
@@ -111,6 +115,7 @@ impl<Code: ErrorCode> RilError<Code> {
             Self::Aborted => RilError::Aborted,
             Self::ReplyTooLong => RilError::ReplyTooLong,
             Self::Malformed(what) => RilError::Malformed(what),
+            Self::Lacks(what) => RilError::Lacks(what),
             Self::Invalid(cause) => RilError::Invalid(cause),
             Self::Modem(code) => RilError::Modem(Refused {
                 refusal: meaning.unwrap_or(code.refusal()),
@@ -128,6 +133,7 @@ impl<Code: ErrorCode> From<RilError<Code>> for Error {
             RilError::Timeout(_) => ErrorKind::Timeout,
             RilError::RadioForbidden => ErrorKind::AirplaneMode,
             RilError::ReplyTooLong => ErrorKind::LimitExceeded,
+            RilError::Lacks(_) => ErrorKind::Unsupported,
             RilError::Invalid(_) => ErrorKind::InvalidArgument,
             RilError::Aborted | RilError::Malformed(_) => ErrorKind::Failed,
             RilError::Modem(code) => match code.refusal() {
@@ -139,6 +145,22 @@ impl<Code: ErrorCode> From<RilError<Code>> for Error {
             },
         };
         kind.because(error.to_string())
+    }
+}
+
+/// A refusal that a driver words itself.
+pub(super) fn refused(refusal: Refusal, words: &str) -> RilError {
+    let words = words.to_owned();
+    RilError::Modem(Refused { refusal, words })
+}
+
+/// `None` where the modem does not do that.
+pub(super) fn optional<T, Code: ErrorCode>(
+    result: Result<T, RilError<Code>>,
+) -> Result<Option<T>, RilError<Code>> {
+    match result {
+        Err(error) if error.is_unsupported() => Ok(None),
+        result => result.map(Some),
     }
 }
 

@@ -1,7 +1,6 @@
 //! A driver with no port and no protocol, for the tests of the service-state tracker.
 
 use std::sync::Mutex;
-use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -84,7 +83,6 @@ impl Radio for Fake {
     async fn has_restarted(&self) -> Result<bool> { self.answer("has_restarted", || false) }
     async fn identify(&self, known: Hardware) -> Result<Partial<Hardware>> { self.answer("identify", || known.into()) }
     async fn imei(&self) -> Result<String> { self.answer("imei", String::new) }
-    async fn command(&self, _: &str, _: Duration) -> Result<Vec<String>> { self.answer("command", Vec::new) }
 }
 
 #[rustfmt::skip]

@@ -1,7 +1,9 @@
 //! What the targets in `fuzz/` call. Each takes any bytes, and panics only on a bug.
 
 pub use super::at::fuzzing::{channel, replies};
+pub use super::mbim::fuzzing::mbim;
 pub use super::pdu::fuzzing::pdu;
+pub use super::qmi::fuzzing::qmi;
 
 #[cfg(test)]
 mod tests {
@@ -10,7 +12,13 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for length in 0..200 {
             let input: Vec<u8> = (0..length).map(|_| rng.u8(..)).collect();
-            for target in [super::channel, super::replies, super::pdu] {
+            for target in [
+                super::channel,
+                super::replies,
+                super::pdu,
+                super::mbim,
+                super::qmi,
+            ] {
                 target(&input);
             }
         }

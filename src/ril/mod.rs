@@ -3,15 +3,19 @@
 
 mod assembly;
 mod at;
+mod control;
 pub mod data;
 mod driver;
 mod error;
 #[cfg(test)]
 pub mod fake;
+mod mbim;
 pub mod network;
+mod no_voice;
 pub mod pdu;
 mod port;
 mod profiles;
+mod qmi;
 pub mod radio;
 pub mod retry;
 pub mod sim;
@@ -21,13 +25,12 @@ mod text;
 pub mod ussd;
 pub mod voice;
 
-pub use assembly::{Core, Ril};
-pub use at::probe;
-pub use driver::{Channel, ChannelError, Driver, DriverSettings, Event, Opening};
+pub use assembly::{Core, Ril, probe, relay_to_proxy};
+pub use driver::{Channel, ChannelError, Driver, DriverSettings, Event, Opening, ProbeAnswer};
 #[cfg(test)]
 pub use error::Refused;
 pub use error::{Partial, Refusal, RilError, unless_refused};
-pub use port::{FlowControl, PortAddress, PortError, PortSpec};
+pub use port::{FlowControl, PortAddress, PortError, PortSpec, Protocol};
 pub use profiles::{Profiles, UsbId, UsbLayout};
 pub use spec::{DataSpec, ModemSpec};
 

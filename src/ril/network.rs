@@ -7,7 +7,7 @@ mod signal;
 
 use async_trait::async_trait;
 
-pub(super) use self::operator::MAX_NETWORKS;
+pub(super) use self::operator::distinct;
 pub use self::operator::{Availability, FoundNetwork, Operator, OperatorCode, SelectionMode};
 pub use self::registration::{Cell, Registration, RegistrationState, Technology};
 pub use self::reject_cause::{Domain, RejectCause};

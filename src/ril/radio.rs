@@ -54,6 +54,13 @@ impl Hardware {
     }
 }
 
+pub(super) fn tidy_imei(text: &str) -> Option<String> {
+    let digits = text.trim();
+    let fits =
+        (14..=17).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
+    fits.then(|| digits.to_owned())
+}
+
 /// What the vendor's profile says of the radio. It can change with [`Radio::identify`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Capabilities {
@@ -90,17 +97,22 @@ pub trait Radio: Send + Sync {
 
     async fn imei(&self) -> Result<String, RilError>;
 
-    /// A user's own line for the modem's AT port, and the lines of the reply.
-    async fn command(&self, line: &str, time: Duration) -> Result<Vec<String>, RilError>;
-
-    /// The same as a driver's own request that has no reply and cannot be aborted.
-    #[cfg(test)]
-    async fn plain_command(&self, line: &str) -> Result<(), RilError> {
-        self.command(line, Duration::from_secs(5)).await.map(drop)
-    }
-
     /// Quietens the modem, but leaves the reports of calls and messages on to wake the host.
     async fn suspend(&self) {}
 
     fn resume(&self) {}
+}
+
+/// An AT port, for a user's own commands.
+#[async_trait]
+pub trait Console: Send + Sync {
+    /// As [`Radio::forbid`].
+    fn forbid(&self, forbidden: bool);
+
+    /// Gives the lines of the reply.
+    async fn command(&self, line: &str, time: Duration) -> Result<Vec<String>, RilError>;
+
+    /// The same as a driver's own request that has no reply and cannot be aborted.
+    #[cfg(test)]
+    async fn plain_command(&self, line: &str) -> Result<(), RilError>;
 }

@@ -109,6 +109,19 @@ pub struct Subscriber {
     pub number: Option<String>,
 }
 
+impl Subscriber {
+    /// `is_busy` if the length of the MNC is unread only for now, so that a guess would be premature.
+    pub(super) fn new(imsi: String, mnc_length: Option<usize>, is_busy: bool) -> Self {
+        let code = |mnc_length: usize| imsi.chars().take(3 + mnc_length).collect();
+        Self {
+            operator_code: mnc_length.map(code),
+            likely_operator_code: (!is_busy).then(|| code(files::likely_mnc_length(&imsi))),
+            imsi,
+            ..Self::default()
+        }
+    }
+}
+
 /// Each costs a try if its code is wrong.
 #[derive(Clone, Copy, Debug)]
 pub enum PinOperation<'a> {

@@ -5,13 +5,17 @@ use std::sync::Arc;
 
 use super::data::Method;
 use super::profiles::Profile;
-use super::{PortAddress, PortSpec, Profiles, UsbId};
+use super::{PortAddress, PortSpec, Profiles, Protocol, UsbId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ModemSpec {
     /// Stays the same across restarts and replugs: wishes and messages are stored under it.
     pub key: String,
+    /// The port that controls it, and what that speaks.
     pub port: PortSpec,
+    pub protocol: Protocol,
+    /// Beside a port that speaks MBIM or QMI.
+    pub at_port: Option<PortSpec>,
     /// A second tty, for PPP.
     pub data_port: Option<PathBuf>,
     /// Its network link.

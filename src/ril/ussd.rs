@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 
 use super::RilError;
+use super::pdu::ussd as coding;
 use crate::notify::Events;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +33,16 @@ pub enum TextError {
     TooLong,
 }
 
+/// The coding scheme and the octets of a text that can be sent.
+pub(super) fn encode(text: &str) -> Result<(u8, Vec<u8>), TextError> {
+    match coding::encode(text) {
+        _ if text.is_empty() => Err(TextError::Empty),
+        _ if text.contains(char::is_control) => Err(TextError::Control),
+        (_, octets) if octets.len() > coding::MAX_OCTETS => Err(TextError::TooLong),
+        encoded => Ok(encoded),
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UssdRequest {
     Start,
@@ -44,6 +55,15 @@ pub struct UssdRefusal {
     pub error: RilError,
     /// It may be the modem's objection to how the text is written, and there is another way.
     pub may_be_about_coding: bool,
+}
+
+impl From<RilError> for UssdRefusal {
+    fn from(error: RilError) -> Self {
+        Self {
+            error,
+            may_be_about_coding: false,
+        }
+    }
 }
 
 /// Ends if the modem refuses a request after it has taken it.
@@ -59,7 +79,9 @@ pub trait Ussd: Send + Sync {
         Ok(())
     }
 
-    fn check(&self, text: &str) -> Result<(), TextError>;
+    fn check(&self, text: &str) -> Result<(), TextError> {
+        encode(text).map(drop)
+    }
 
     /// The answer may be reported before or after this ends. Dropping the future frees the modem.
     async fn send(&self, text: &str, request: UssdRequest) -> Result<LateRefusal, UssdRefusal>;

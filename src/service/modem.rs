@@ -64,6 +64,11 @@ impl ModemInterface {
         self.modem.spec().port.address.to_string()
     }
 
+    #[zbus(property(emits_changed_signal = "const"))]
+    fn protocol(&self) -> &str {
+        self.modem.spec().protocol.as_str()
+    }
+
     #[zbus(property)]
     fn manufacturer(&self) -> String {
         self.modem.status().hardware.manufacturer

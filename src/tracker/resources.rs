@@ -26,6 +26,8 @@ impl Resources {
             poll_interval: self.config.polling.signal_seconds.0,
             health_interval: self.config.polling.health_seconds.0,
             change_stored_settings: self.config.change_stored_settings,
+            fcc_unlock: self.config.fcc_unlock,
+            use_proxies: self.config.use_proxies != Some(false),
         }
     }
 }

@@ -249,10 +249,7 @@ impl Ussd {
             () = answered => {}
             () = self.ending_stands(false) => {}
             // Frees a modem that holds its result back until the network answers.
-            () = self.0.cancelled.notified() => {
-                let (error, may_be_about_coding) = (RilError::Aborted, false);
-                return Err(UssdRefusal { error, may_be_about_coding });
-            }
+            () = self.0.cancelled.notified() => return Err(RilError::Aborted.into()),
         }
         Ok(Box::pin(pending()))
     }

@@ -20,6 +20,7 @@ impl Tree {
             "sys/class/tty",
             "sys/class/net",
             "sys/class/wwan",
+            "sys/class/usbmisc",
             "dev",
             "run/udev/data",
         ] {
@@ -131,6 +132,26 @@ impl Tree {
             parent.join("tty").join(name),
             "tty",
             &[("dev", &format!("188:{}", self.next()))],
+        )
+    }
+
+    /// An interface with its `cdc-wdm` node, and its link if it is given a name.
+    pub fn control_port(
+        &self,
+        usb: &Path,
+        number: u8,
+        driver: &str,
+        name: &str,
+        link: Option<&str>,
+    ) -> PathBuf {
+        let interface = self.interface(usb, number, VENDOR_CLASS, driver);
+        if let Some(link) = link {
+            self.link(&interface, link, "DEVTYPE=wwan");
+        }
+        self.member(
+            interface.join("usbmisc").join(name),
+            "usbmisc",
+            &[("dev", &format!("180:{}", self.next()))],
         )
     }
 

@@ -86,6 +86,7 @@ properties!(Device {
     desired_power: bool,
     stale: bool,
     port: String,
+    protocol: String,
     manufacturer: String,
     model: String,
     revision: String,
@@ -174,6 +175,18 @@ pub struct Status {
 }
 
 impl Device {
+    pub fn has_control_port(&self) -> bool {
+        !matches!(self.protocol.as_str(), "" | "at")
+    }
+
+    /// Its port, and the protocol unless that is AT.
+    pub fn place(&self) -> String {
+        match self.has_control_port() {
+            true => format!("{} by {}", self.port, self.protocol.to_uppercase()),
+            false => self.port.clone(),
+        }
+    }
+
     /// Unavailable only because radiod has not finished its first greeting.
     pub fn is_starting(&self) -> bool {
         self.radio_state == Power::Unavailable && matches!(self.error.as_str(), "" | "starting")

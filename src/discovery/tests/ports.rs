@@ -1,6 +1,7 @@
 //! From a fake sysfs tree to the ports that radiod would open.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
@@ -9,7 +10,7 @@ use tempfile::TempDir;
 
 use super::tree::{ACM_CLASS, Tree, VENDOR_CLASS};
 use crate::discovery::device::{Device, Tags};
-use crate::discovery::plan::{Plan, plan};
+use crate::discovery::plan::{AtPlan, plan};
 use crate::discovery::sysfs::Machine;
 use crate::ril::Profiles;
 
@@ -38,18 +39,29 @@ fn modems(tree: &Tree) -> Vec<String> {
             .as_ref()
             .and_then(|usb| profiles.for_usb(usb.id))
             .map(|(_, layout)| layout);
-        let mut words: Vec<String> = match plan(device, layout)? {
-            Plan::Known(ports) => [&ports.at]
+        let plan = plan(device, layout)?;
+        let mut words: Vec<String> = match plan.at {
+            Some(AtPlan::Known(ports)) => [&ports.at]
                 .into_iter()
                 .chain(&ports.data)
                 .map(name)
                 .collect(),
-            Plan::Probe(ports) => ["probe".to_owned()]
+            Some(AtPlan::Probe(ports)) => ["probe".to_owned()]
                 .into_iter()
                 .chain(ports.iter().map(name))
                 .collect(),
+            None => Vec::new(),
         };
-        words.extend(device.links.iter().map(|link| link.name.clone()));
+        match plan.control {
+            Some(control) => {
+                words.insert(
+                    0,
+                    format!("{}:{}", control.protocol.as_str(), name(&control.node)),
+                );
+                words.extend(control.link);
+            }
+            None => words.extend(device.links.iter().map(|link| link.name.clone())),
+        }
         Some(words.join(" "))
     };
     devices(tree).iter().filter_map(describe).collect()
@@ -361,7 +373,12 @@ fn wwan_at_ports_are_grouped_with_the_link_of_their_pci_device() {
     );
     assert_eq!(
         modems(&tree),
-        ["wwan0at0 mhi_hwip0", "wwan1p2AT", "wwan3at0"]
+        [
+            "mbim:wwan0mbim0 wwan0at0 mhi_hwip0",
+            "wwan1p2AT",
+            "wwan3at0",
+            "qmi:wwan2qmi0"
+        ]
     );
 
     fs::write(
@@ -369,7 +386,60 @@ fn wwan_at_ports_are_grouped_with_the_link_of_their_pci_device() {
         "E:ID_MM_DEVICE_IGNORE=1\n",
     )
     .unwrap();
-    assert_eq!(modems(&tree), ["wwan1p2AT", "wwan3at0"]);
+    assert_eq!(modems(&tree), ["wwan1p2AT", "wwan3at0", "qmi:wwan2qmi0"]);
+}
+
+#[test]
+fn a_control_port_is_preferred_where_it_has_a_link() {
+    let (_dir, tree) = tree();
+    let (with_link, _) = ec25(&tree, "1-1", 0);
+    let node = tree.control_port(&with_link, 4, "qmi_wwan", "cdc-wdm0", Some("wwan0"));
+    let (without, _) = ec25(&tree, "1-2", 4);
+    tree.control_port(&without, 4, "qmi_wwan", "cdc-wdm1", None);
+    assert_eq!(
+        modems(&tree),
+        ["qmi:cdc-wdm0 ttyUSB2 ttyUSB3 wwan0", "ttyUSB6 ttyUSB7"]
+    );
+
+    tree.tag(&node, &["RADIOD_MODEM=0"]);
+    assert_eq!(modems(&tree)[0], "ttyUSB2 ttyUSB3 wwan0");
+}
+
+#[test]
+fn a_modem_needs_no_at_port_and_gets_the_link_of_its_own_interface() {
+    let (_dir, tree) = tree();
+    let laptop = tree.usb("1-1", 0x1234, 1);
+    let node = tree.control_port(&laptop, 12, "cdc_mbim", "cdc-wdm0", Some("wwan0"));
+    tree.wwan_port(&node.join("../../wwan/wwan0"), "wwan0mbim0", Some("MBIM"));
+    let two_functions = tree.usb("1-2", 0x1234, 2);
+    tree.link(
+        &tree.interface(&two_functions, 0, VENDOR_CLASS, "cdc_ether"),
+        "usb0",
+        "",
+    );
+    tree.control_port(&two_functions, 10, "qmi_wwan", "cdc-wdm1", Some("wwan1"));
+    tree.control_port(&two_functions, 8, "qmi_wwan", "cdc-wdm2", Some("wwan2"));
+    let phone = tree.usb("1-3", 0x1234, 3);
+    tree.control_port(&phone, 0, "cdc_wdm", "cdc-wdm3", None);
+    assert_eq!(modems(&tree), ["mbim:cdc-wdm0 wwan0", "qmi:cdc-wdm2 wwan2"]);
+    assert_eq!(devices(&tree)[0].ports.len(), 1);
+}
+
+#[test]
+fn the_driver_of_a_pcie_link_chooses_between_mbim_and_qmi() {
+    for (driver, chosen) in [
+        ("mhi_net", "qmi:wwan0qmi0"),
+        ("mhi_wwan_mbim", "mbim:wwan0mbim0"),
+    ] {
+        let (_dir, tree) = tree();
+        let card = tree.device("pci0000:00/0000:01:00.0", "pci", &[]);
+        tree.wwan_port(&card.join("wwan/wwan0"), "wwan0mbim0", Some("MBIM"));
+        tree.wwan_port(&card.join("wwan/wwan0"), "wwan0qmi0", Some("QMI"));
+        let channel = tree.device(card.join("mhi0_IP_HW0"), "mhi", &[]);
+        symlink(driver, channel.join("driver")).unwrap();
+        symlink(&channel, tree.link(&channel, "wwan0", "").join("device")).unwrap();
+        assert_eq!(modems(&tree), [format!("{chosen} wwan0")]);
+    }
 }
 
 #[test]

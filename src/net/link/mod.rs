@@ -3,6 +3,7 @@
 //! A change has two steps, so that its record can reach the disk in between: [`Link::intend`], then [`Link::enact`].
 
 mod configure;
+mod wiring;
 
 use std::io;
 use std::net::{IpAddr, Ipv6Addr};
@@ -11,6 +12,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
+pub(crate) use self::wiring::{SessionLink, set_framing};
 use super::error::context;
 use super::knob::{Knob, KnobChange, sysctl};
 use super::netlink::{
@@ -120,6 +122,25 @@ pub(crate) fn has_ipv6(link: &str) -> bool {
     sysctl("ipv6", link, "disable_ipv6") == Some(0)
 }
 
+/// The links that are built on one.
+fn upper_links(link: &str) -> Vec<String> {
+    let entries = std::fs::read_dir(format!("/sys/class/net/{link}"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    entries
+        .filter_map(|entry| {
+            Some(
+                entry
+                    .file_name()
+                    .to_str()?
+                    .strip_prefix("upper_")?
+                    .to_owned(),
+            )
+        })
+        .collect()
+}
+
 impl Wanted {
     /// In the order in which they are turned.
     fn knobs(&self) -> Vec<(Knob, u32)> {
@@ -188,6 +209,22 @@ impl Link {
     /// Whether this record is of the link that has just been found.
     pub fn is(&self, found: &Self) -> bool {
         self.is_of_this_boot() && (&self.name, self.index) == (&found.name, found.index)
+    }
+
+    /// Where sessions share a link, each has to know how the first one found it.
+    pub fn share_with(&mut self, earlier: &Self) {
+        let is_same = earlier.is(self);
+        if let (true, Some(own), Some(theirs)) = (is_same, &mut self.changes, &earlier.changes) {
+            for change in theirs
+                .knobs
+                .iter()
+                .filter(|change| matches!(change.knob, Knob::Up | Knob::Mtu))
+            {
+                if own.knobs.iter().all(|known| known.knob != change.knob) {
+                    own.knobs.push(*change);
+                }
+            }
+        }
     }
 
     /// The name that it has now, unless it has gone.
@@ -319,6 +356,7 @@ impl Link {
                     && !is_link_local(other.prefix.address)
                     && !link.addresses.contains(&other.prefix)
             });
+            is_in_use |= !upper_links(&state.name).is_empty();
             // One step that fails must not keep the others from being taken.
             let mut result = Ok(());
             for old in &own {

@@ -3,7 +3,6 @@
 mod bearer;
 mod contexts;
 mod dialler;
-mod link_driver;
 mod methods;
 mod session;
 mod stored_settings;
@@ -15,10 +14,10 @@ use self::bearer::AtBearer;
 use super::commands::data::{self, Context};
 use super::driver::AtDriver;
 use super::error::AtError;
+use crate::base::wiring::Wiring;
 use crate::ril::data::{
     AttachProfile, Connected, Credentials, Data, DataMethod, Dial, Failure, FoundAttachProfile,
     InitialAttach, LinkUse, Method, Reservation, Session, SessionId, SessionRequest,
-    operator_contexts,
 };
 use crate::ril::{RilError, unless_refused};
 
@@ -56,6 +55,7 @@ impl Data for AtDriver {
             link,
             rank,
             interface: interface.cloned(),
+            wiring: Wiring::default(),
             arp: section.arp,
             awaits_dhcp: section.start_awaits_dhcp,
         });
@@ -84,6 +84,7 @@ impl Data for AtDriver {
         match dialler::dial_ppp(&self.spec.ppp_port(), self.profile(), cid).await? {
             Ok(port) => Ok(Connected {
                 settings: Default::default(),
+                autoconfigures: false,
                 port: Some(port),
                 bearer: Box::new(AtBearer::new(self, section, cid)),
             }),
@@ -146,12 +147,9 @@ impl InitialAttach for AtDriver {
     async fn attach_profile(&self, operator_code: &str) -> Result<FoundAttachProfile, RilError> {
         let row = self.attach_row().await?;
         Ok(FoundAttachProfile {
-            id: SessionId { number: row.cid },
             is_reserved: row.is_reserved(),
-            is_prescribed: operator_contexts(operator_code).reserved.contains(&row.cid),
-            apn: row.apn,
-            ip_type: row.ip_type,
             options: row.options,
+            ..FoundAttachProfile::new(row.cid, &row.apn, row.ip_type, operator_code)
         })
     }
 

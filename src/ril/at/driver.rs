@@ -121,10 +121,7 @@ impl AtDriver {
 
     /// `None` where the modem does not do that.
     pub(super) async fn optional<T>(&self, request: Request<T>) -> Result<Option<T>, AtError> {
-        match self.call(request).await {
-            Err(error) if error.is_unsupported() => Ok(None),
-            result => result.map(Some),
-        }
+        crate::ril::error::optional(self.call(request).await)
     }
 
     /// Where none works, a timeout outweighs the refusals after it, since it may pass.

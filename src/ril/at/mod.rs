@@ -3,6 +3,7 @@
 //! [`channel`] owns the port and [`commands`] the text. [`driver`] holds what is known of the modem,
 //! and each file that is named for a concern implements that concern's trait on it.
 
+mod beside;
 mod channel;
 mod charset;
 mod commands;
@@ -15,7 +16,7 @@ mod fields;
 pub mod fuzzing;
 mod network;
 mod power;
-pub mod probe;
+mod probe;
 mod radio;
 mod reports;
 mod set_up;
@@ -25,4 +26,6 @@ mod sms;
 mod ussd;
 mod voice;
 
+pub use beside::WithAtPort;
 pub use driver::AtDriver;
+pub use probe::probe;

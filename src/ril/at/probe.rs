@@ -9,7 +9,8 @@ use super::channel::framer::Framer;
 use super::channel::traffic_log;
 use super::error::ModemError;
 use crate::ril::port::Port;
-use crate::ril::{PortError, PortSpec};
+use crate::ril::radio::tidy_imei;
+use crate::ril::{PortError, PortSpec, ProbeAnswer};
 
 /// A single command, since radio-off has to be among the first five. ESC ends a message prompt,
 /// and has its own line for the modems that ignore one that does not start with `AT`.
@@ -20,24 +21,19 @@ const ASK_AGAIN_AFTER: Duration = Duration::from_millis(600);
 /// What is read from a port that only chatters, such as a GPS one.
 const MAX_READ_BYTES: usize = 64 * 1024;
 
-#[derive(Debug, PartialEq)]
-pub struct Answer {
-    pub imei: Option<String>,
-}
-
 /// `None` for a port that does not answer.
-pub async fn probe(spec: &PortSpec) -> Result<Option<Answer>, PortError> {
+pub async fn probe(spec: &PortSpec) -> Result<Option<ProbeAnswer>, PortError> {
     Ok(ask(&mut *spec.open().await?).await)
 }
 
-async fn ask(port: &mut dyn Port) -> Option<Answer> {
+async fn ask(port: &mut dyn Port) -> Option<ProbeAnswer> {
     let mut answer = None;
     let _ = timeout(ANSWER_TIME, listen(port, &mut answer)).await;
     answer
 }
 
 /// A final code before the IMEI may be left over from an earlier command, so it does not end the wait.
-async fn listen(port: &mut dyn Port, answer: &mut Option<Answer>) -> Option<()> {
+async fn listen(port: &mut dyn Port, answer: &mut Option<ProbeAnswer>) -> Option<()> {
     write_question(port).await?;
     let (mut framer, mut bytes, mut total, mut imei) = (Framer::default(), [0; 256], 0, None);
     while total < MAX_READ_BYTES {
@@ -55,7 +51,11 @@ async fn listen(port: &mut dyn Port, answer: &mut Option<Answer>) -> Option<()> 
         while let Some(line) = framer.next_line() {
             if line != "OK" && ModemError::parse(&line).is_none() {
                 imei = parse_imei(&line).or(imei);
-            } else if answer.insert(Answer { imei: imei.take() }).imei.is_some() {
+            } else if answer
+                .insert(ProbeAnswer { imei: imei.take() })
+                .imei
+                .is_some()
+            {
                 return Some(());
             }
         }
@@ -69,21 +69,19 @@ async fn write_question(port: &mut dyn Port) -> Option<()> {
 }
 
 fn parse_imei(line: &str) -> Option<String> {
-    let digits = line
-        .strip_prefix("+CGSN:")
-        .unwrap_or(line)
-        .trim()
-        .trim_matches('"');
-    let fits =
-        (14..=17).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
-    fits.then(|| digits.to_owned())
+    tidy_imei(
+        line.strip_prefix("+CGSN:")
+            .unwrap_or(line)
+            .trim()
+            .trim_matches('"'),
+    )
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    async fn answer_to(reply: &[u8]) -> Option<Answer> {
+    async fn answer_to(reply: &[u8]) -> Option<ProbeAnswer> {
         let (mut ours, mut modem) = tokio::io::duplex(4096);
         modem.write_all(reply).await.unwrap();
         ask(&mut ours).await
@@ -99,7 +97,7 @@ mod tests {
         for reply in replies {
             assert_eq!(
                 answer_to(reply).await,
-                Some(Answer {
+                Some(ProbeAnswer {
                     imei: Some("001010000004211".into())
                 })
             );
@@ -126,7 +124,7 @@ mod tests {
     async fn a_refusal_is_an_answer_and_chatter_is_none() {
         assert_eq!(
             answer_to(b"\r\n+CME ERROR: 14\r\n").await,
-            Some(Answer { imei: None })
+            Some(ProbeAnswer { imei: None })
         );
         assert_eq!(
             answer_to(b"$GPGGA,,,,,,0,,,,,,,,*66\r\n\x7e\x13\xff\x7e").await,

@@ -11,7 +11,7 @@ use super::error::AtError;
 use crate::ril::error::Parts;
 use crate::ril::network::{Domain, Signal};
 use crate::ril::profiles::CommandLine;
-use crate::ril::radio::{Capabilities, Hardware, Power, Radio};
+use crate::ril::radio::{Capabilities, Console, Hardware, Power, Radio};
 use crate::ril::sim::SimState;
 use crate::ril::{Event, Partial, Refusal, RilError, retry};
 
@@ -102,25 +102,6 @@ impl Radio for AtDriver {
         Ok(self.first_that_works(identity::imei()).await?)
     }
 
-    async fn command(&self, line: &str, time: Duration) -> Result<Vec<String>, RilError> {
-        let line = CommandLine::try_from(line.to_owned()).map_err(AtError::Invalid)?;
-        let result = self.call(setup::raw(&line, time.as_secs())).await;
-        if line.may_change_state() {
-            self.with(|state| {
-                state.schedule(line.may_change_charset().then_some(Task::SelectCharset));
-                state.schedule([Task::ReadPowerSaving]);
-                state.events.emit(Event::AnythingMayHaveChanged);
-            });
-        }
-        Ok(result?)
-    }
-
-    #[cfg(test)]
-    async fn plain_command(&self, line: &str) -> Result<(), RilError> {
-        use super::channel::command::{Command, Reply};
-        Ok(self.call(Command::new(line, Reply::None).done()).await?)
-    }
-
     async fn suspend(&self) {
         let mut requests: Vec<_> = self
             .profile()
@@ -155,6 +136,32 @@ impl Radio for AtDriver {
                 state.schedule(is_silent.then_some(Task::EnableDomain(domain)));
             }
         });
+    }
+}
+
+#[async_trait]
+impl Console for AtDriver {
+    fn forbid(&self, forbidden: bool) {
+        self.queue.forbid_radio(forbidden);
+    }
+
+    async fn command(&self, line: &str, time: Duration) -> Result<Vec<String>, RilError> {
+        let line = CommandLine::try_from(line.to_owned()).map_err(AtError::Invalid)?;
+        let result = self.call(setup::raw(&line, time.as_secs())).await;
+        if line.may_change_state() {
+            self.with(|state| {
+                state.schedule(line.may_change_charset().then_some(Task::SelectCharset));
+                state.schedule([Task::ReadPowerSaving]);
+                state.events.emit(Event::AnythingMayHaveChanged);
+            });
+        }
+        Ok(result?)
+    }
+
+    #[cfg(test)]
+    async fn plain_command(&self, line: &str) -> Result<(), RilError> {
+        use super::channel::command::{Command, Reply};
+        Ok(self.call(Command::new(line, Reply::None).done()).await?)
     }
 }
 

@@ -7,6 +7,7 @@ use super::channel::{AtChannel, ChannelEvent};
 use super::commands::{power, registration, reject_cause, setup, signal, stored};
 use super::driver::{AtDriver, Facts, State, Task};
 use super::error::AtError;
+use crate::base::on_drop::OnDrop;
 use crate::notify::Listener;
 use crate::ril::network::Domain;
 use crate::ril::{
@@ -53,6 +54,7 @@ impl Driver for AtDriver {
                 state.facts = Facts::default();
             }
         });
+        self.spec.port.require_at()?;
         let port = match opening {
             Opening::AfterLoan => self.spec.port.open_after_pppd().await?,
             _ => self.spec.port.open().await?,
@@ -80,15 +82,6 @@ impl Driver for AtDriver {
     }
 }
 
-/// Puts a task back that is dropped before its end.
-struct Unfinished<'a>(&'a AtDriver, Option<Task>);
-
-impl Drop for Unfinished<'_> {
-    fn drop(&mut self) {
-        self.0.with(|state| state.schedule(self.1));
-    }
-}
-
 impl AtDriver {
     fn next_task(&self) -> Option<(Task, Instant)> {
         let now = Instant::now();
@@ -100,9 +93,9 @@ impl AtDriver {
             return;
         }
         self.with(|state| state.agenda.start(task, Instant::now()));
-        let mut unfinished = Unfinished(self, Some(task));
+        let unfinished = OnDrop::new(|| self.with(|state| state.schedule([task])));
         let result = self.take(task).await;
-        unfinished.1 = None;
+        unfinished.disarm();
         self.with(|state| state.on_task_done(task, result.map_err(Into::into)));
     }
 

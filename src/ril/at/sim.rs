@@ -6,7 +6,7 @@ use super::charset::Charset;
 use super::commands::{identity, sim};
 use super::driver::{AtDriver, State, Task};
 use crate::ril::error::Parts;
-use crate::ril::sim::{PinOperation, Retries, Sim, SimState, Subscriber, files};
+use crate::ril::sim::{PinOperation, Retries, Sim, SimState, Subscriber};
 use crate::ril::{Partial, RilError};
 
 #[async_trait]
@@ -46,13 +46,10 @@ impl Sim for AtDriver {
         let is_busy = parts.failure.as_ref().is_some_and(RilError::is_passing);
         let name = parts.keep(self.optional(identity::provider_name()).await)?;
         let number = parts.keep(self.optional(identity::own_number(self.charset())).await)?;
-        let code = |mnc_length: usize| imsi.chars().take(3 + mnc_length).collect();
         Ok(parts.make(Subscriber {
-            operator_code: mnc_length.flatten().map(code),
-            likely_operator_code: (!is_busy).then(|| code(files::likely_mnc_length(&imsi))),
             operator_name: name.flatten(),
             number: number.flatten(),
-            imsi,
+            ..Subscriber::new(imsi, mnc_length.flatten(), is_busy)
         }))
     }
 

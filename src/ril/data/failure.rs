@@ -88,6 +88,11 @@ impl Failure {
         .because(format!("cannot connect to {}: {error}", dial.in_words()))
     }
 
+    pub fn no_address() -> Self {
+        let reason = "the modem accepted the data call, but reports no address for it";
+        Cause::Failed.because(reason).with_fallback(Fallback::Due)
+    }
+
     /// An error from pppd while it waits for the network.
     pub fn of_negotiation(error: io::Error, dial: &Dial) -> Self {
         let cause = if error.kind() == io::ErrorKind::PermissionDenied {

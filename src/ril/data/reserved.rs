@@ -61,6 +61,15 @@ pub fn operator_contexts(operator_code: &str) -> OperatorContexts {
     }
 }
 
+/// An APN without the operator's suffix (3GPP TS 23.003, section 9.1), which a network may add.
+pub fn network_identifier(apn: &str) -> &str {
+    let lower = apn.to_ascii_lowercase();
+    let suffix = lower.find(".apn.epc.mnc").or_else(|| lower.find(".mnc"));
+    &apn[..suffix
+        .filter(|_| lower.contains(".mcc"))
+        .unwrap_or(apn.len())]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

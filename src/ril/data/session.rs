@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Auth, Dial, IpType, Method};
+use super::{Auth, Cause, Dial, Failure, IpType, Method, is_reserved_apn, operator_contexts};
+use crate::base::wiring::Wiring;
+use crate::ril::text::printable;
 
 /// One of a modem's links, and who is to use it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,10 +24,40 @@ pub struct DataMethod {
     pub link: LinkUse,
     /// Its place among the link's methods.
     pub rank: usize,
+    /// The modem's own link, even where the session gets one on top of it.
     pub interface: Option<String>,
+    pub wiring: Wiring,
     pub arp: bool,
     /// Connecting has no result until the host has asked for a lease.
     pub awaits_dhcp: bool,
+}
+
+impl DataMethod {
+    /// `kinds` in order on the modem's link, unless the settings choose one.
+    pub(in crate::ril) fn on_link(
+        kinds: &[Method],
+        chosen: Option<Method>,
+        link: LinkUse,
+        interface: Option<String>,
+        wiring: Wiring,
+    ) -> Vec<Self> {
+        let chosen = chosen.filter(|&kind| kind != Method::Ppp && link.number == 0);
+        let kinds = if chosen.is_some() {
+            chosen.as_slice()
+        } else {
+            kinds
+        };
+        let method = |(rank, &kind)| Self {
+            kind,
+            link,
+            rank,
+            interface: interface.clone(),
+            wiring,
+            arp: wiring.raw_ip == Some(false),
+            awaits_dhcp: false,
+        };
+        kinds.iter().enumerate().map(method).collect()
+    }
 }
 
 /// The driver's name for a session or a profile.
@@ -73,6 +105,36 @@ pub struct Reservation {
     pub(in crate::ril) epoch: u64,
 }
 
+impl Reservation {
+    /// For a protocol on which a session is known by its link. `live_apn` is that of the bearer
+    /// which the modem has made by itself, where `request` asks for that one.
+    pub(in crate::ril) fn of_link(
+        method: &DataMethod,
+        request: &SessionRequest,
+        live_apn: Option<String>,
+    ) -> Result<Self, Failure> {
+        let mut dial = request.dial.clone();
+        if dial.live_only {
+            let usable = live_apn.filter(|apn| !is_reserved_apn(apn));
+            dial.apn =
+                usable.ok_or_else(|| Cause::Absent.because("the modem has no live bearer"))?;
+        }
+        Ok(Self {
+            session: Session {
+                id: SessionId {
+                    number: method.link.number as u8,
+                },
+                apn: Some(dial.apn.clone()),
+                deactivate: true,
+            },
+            dial,
+            is_active: false,
+            is_attach: false,
+            epoch: request.epoch,
+        })
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct AttachProfile {
@@ -104,4 +166,38 @@ pub enum Credentials {
         password: String,
     },
     Hidden,
+}
+
+impl Credentials {
+    /// As a modem lists them. Stars stand for a password that it does not give away.
+    pub(in crate::ril) fn new(auth: Auth, user: &str, password: &str) -> Self {
+        match (user, password) {
+            _ if auth == Auth::None => Self::None,
+            ("", "") => Self::None,
+            _ if password.bytes().all(|byte| byte == b'*') => Self::Hidden,
+            _ => Self::Known {
+                auth,
+                user: user.into(),
+                password: password.into(),
+            },
+        }
+    }
+}
+
+impl FoundAttachProfile {
+    pub(in crate::ril) fn new(
+        number: u8,
+        apn: &str,
+        ip_type: Option<IpType>,
+        operator_code: &str,
+    ) -> Self {
+        Self {
+            id: SessionId { number },
+            apn: printable(apn),
+            ip_type,
+            options: String::new(),
+            is_reserved: ip_type.is_none() || is_reserved_apn(apn),
+            is_prescribed: operator_contexts(operator_code).reserved.contains(&number),
+        }
+    }
 }

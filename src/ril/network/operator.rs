@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Technology;
 
-pub const MAX_NETWORKS: usize = 128;
+const MAX_NETWORKS: usize = 128;
 
 /// MCC and MNC as text, because an MNC's length matters.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,4 +79,20 @@ pub struct FoundNetwork {
     pub short_name: String,
     pub code: OperatorCode,
     pub technology: Technology,
+}
+
+/// One entry for each network and technology; where there are several, the current one.
+pub fn distinct(found: impl IntoIterator<Item = FoundNetwork>) -> Vec<FoundNetwork> {
+    let mut networks: Vec<FoundNetwork> = Vec::new();
+    for network in found {
+        let is_same = |seen: &FoundNetwork| {
+            (&seen.code, seen.technology) == (&network.code, network.technology)
+        };
+        match networks.iter().position(is_same) {
+            Some(seen) if network.availability == Availability::Current => networks[seen] = network,
+            None if networks.len() < MAX_NETWORKS => networks.push(network),
+            _ => {}
+        }
+    }
+    networks
 }

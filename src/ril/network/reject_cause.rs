@@ -19,6 +19,15 @@ pub struct RejectCause {
 }
 
 impl RejectCause {
+    /// For a protocol that names no domain. `None` for 0, and for what is no cause of 3GPP's.
+    pub(in crate::ril) fn of_packet_service(number: u32) -> Option<Self> {
+        let number = u8::try_from(number).ok().filter(|&number| number > 0)?;
+        Some(Self {
+            domain: Domain::Lte,
+            number,
+        })
+    }
+
     fn words(self) -> &'static str {
         match (self.number, self.domain) {
             (2, _) => "IMSI unknown to the home network",

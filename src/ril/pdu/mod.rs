@@ -6,12 +6,14 @@ mod encode;
 mod error;
 #[cfg(any(test, fuzzing))]
 pub(super) mod fuzzing;
+pub(super) mod likelihood;
 mod number;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod timestamp;
 mod user_data;
+pub(super) mod ussd;
 mod waiting;
 
 pub(crate) use decode::{Deliver, Delivery, Pdu, StatusReport, decode, sender_of};

@@ -2,6 +2,7 @@
 
 mod address;
 mod handover;
+mod node;
 mod stream;
 mod tty;
 
@@ -10,12 +11,26 @@ use std::time::Duration;
 use tokio::net::{TcpStream, UnixStream};
 
 pub use self::address::{FlowControl, PortAddress, PortSpec};
+pub use self::node::Protocol;
 pub use self::stream::{Port, PortError};
 use self::tty::Tty;
 
 const OPEN_TIME: Duration = Duration::from_secs(5);
 
 impl PortSpec {
+    /// AT text must not reach a port that speaks something else.
+    pub(in crate::ril) fn require_at(&self) -> Result<(), PortError> {
+        match &self.address {
+            PortAddress::Tty(path) => Protocol::of_node(path).map_or(Ok(()), |other| {
+                Err(PortError::Other(format!(
+                    "it speaks {}, not AT",
+                    other.name()
+                )))
+            }),
+            PortAddress::Tcp { .. } | PortAddress::Unix(_) => Ok(()),
+        }
+    }
+
     pub async fn open(&self) -> Result<Box<dyn Port>, PortError> {
         #[cfg(test)]
         if let Some(world) = crate::base::test_environment::current() {

@@ -1,4 +1,4 @@
-//! A serial port or a WWAN character device, opened exclusively and used without blocking.
+//! A serial port or a control node, opened exclusively and used without blocking.
 
 use std::fs::{self, File};
 use std::io;
@@ -16,6 +16,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
 use super::Port;
+use super::node::control_node_folder;
 use crate::base::async_fd;
 use crate::ril::text::printable;
 use crate::ril::{FlowControl, PortError};
@@ -29,7 +30,7 @@ pub struct Tty {
     /// Only while the port is full. Otherwise each command would wake the daemon once more, as
     /// the modem takes it.
     awaiting_room: Option<AsyncFd<OwnedFd>>,
-    /// Holds the exclusive lock and the modem lines. A WWAN device is no tty, and has none.
+    /// Holds the exclusive lock and the modem lines. A control node is no tty, and has none.
     serial: Option<TTYPort>,
     dtr_raised: bool,
 }
@@ -76,7 +77,7 @@ fn open_blocking(
         other => other.map_err(io::Error::from)?,
     });
     file.try_lock().map_err(|_| in_use())?;
-    if !is_pty && is_wwan(metadata.rdev()) {
+    if !is_pty && control_node_folder(path).is_some() {
         return Ok((file, None));
     }
     if !termios::isatty(&file) {
@@ -95,15 +96,6 @@ fn open_blocking(
         .open_native()
         .map_err(|error| PortError::Other(error.to_string()))?;
     Ok((file, Some(serial)))
-}
-
-fn is_wwan(device: u64) -> bool {
-    let subsystem = format!(
-        "/sys/dev/char/{}:{}/subsystem",
-        rustix::fs::major(device),
-        rustix::fs::minor(device)
-    );
-    fs::read_link(subsystem).is_ok_and(|target| target.ends_with("wwan"))
 }
 
 /// Another process that has the device open, as far as `/proc` shows.

@@ -62,6 +62,7 @@ pub struct Profile {
     pub retries: Option<RetryQuery>,
     pub packed_ussd: bool,
     pub data: DataProfile,
+    pub control: ControlQuirks,
     command_gap_ms: u16,
     time_limits: BTreeMap<String, Seconds>,
 }
@@ -88,10 +89,25 @@ impl Default for Profile {
             retries: None,
             packed_ussd: false,
             data: DataProfile::default(),
+            control: ControlQuirks::default(),
             command_gap_ms: 0,
             time_limits: BTreeMap::new(),
         }
     }
+}
+
+/// Quirks on MBIM and QMI, each with parts of the names of the models that have it.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ControlQuirks {
+    pub low_power_cuts_sim: Vec<String>,
+    pub attach_needs_radio_cycle: Vec<String>,
+}
+
+/// Whether `text` holds one of `words`, in any case.
+pub fn mentions(text: &str, words: &[String]) -> bool {
+    let text = text.to_lowercase();
+    words.iter().any(|word| text.contains(&word.to_lowercase()))
 }
 
 /// A vendor's command for the retry counters, and which field, from 0, holds which.
@@ -134,6 +150,13 @@ impl Profile {
         if self.model_prefixes.iter().any(String::is_empty) {
             return Err("an empty text in `model_prefixes` would match every modem");
         }
+        let quirks = [
+            &self.control.low_power_cuts_sim,
+            &self.control.attach_needs_radio_cycle,
+        ];
+        if quirks.into_iter().flatten().any(String::is_empty) {
+            return Err("an empty text under [control] would match every model");
+        }
         self.data.check()
     }
 
@@ -145,11 +168,6 @@ impl Profile {
     }
 
     fn describes(&self, manufacturer: &str, model: &str) -> bool {
-        let mentions = |text: &str, words: &[String]| {
-            words
-                .iter()
-                .any(|word| text.to_lowercase().contains(&word.to_lowercase()))
-        };
         let by_vendor = mentions(manufacturer, &self.manufacturers);
         match (self.manufacturers.is_empty(), self.models.is_empty()) {
             (_, true) => by_vendor,

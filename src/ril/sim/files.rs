@@ -1,8 +1,12 @@
 //! What the files of a card hold (3GPP TS 31.102).
 
 use crate::ril::pdu::alphabet::{from_septets, to_hex};
+use crate::ril::pdu::from_semi_octets;
 use crate::ril::text::{printable, utf16};
 
+pub const EF_IMSI: u16 = 0x6F07;
+pub const EF_SMS: u16 = 0x6F3C;
+pub const EF_EMERGENCY_CODES: u16 = 0x6FB7;
 pub const EF_ICCID: u16 = 0x2FE2;
 pub const EF_ADMINISTRATIVE_DATA: u16 = 0x6FAD;
 pub const EF_PROVIDER_NAME: u16 = 0x6F46;
@@ -75,4 +79,16 @@ fn alpha_field(bytes: &[u8]) -> Option<String> {
         }
         _ => Some(from_septets(bytes.split(|&byte| byte >= 0x80).next()?)),
     }
+}
+
+pub fn imsi(file: &[u8]) -> Option<String> {
+    let (&length, rest) = file.split_first()?;
+    // The first half octet is no digit.
+    let digits = from_semi_octets(rest.get(..length.into())?, 16);
+    tidy_imsi(digits.get(1..)?)
+}
+
+pub fn tidy_imsi(text: &str) -> Option<String> {
+    let is_imsi = (6..=15).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
+    is_imsi.then(|| text.to_owned())
 }

@@ -84,7 +84,11 @@ impl Collector {
     }
 
     fn keeps(&self, storage: Storage) -> bool {
-        self.keep_on_sim && matches!(storage, Storage::Sim | Storage::Combined | Storage::Only)
+        self.keep_on_sim
+            && matches!(
+                storage,
+                Storage::Sim | Storage::Combined | Storage::Only | Storage::Mbim | Storage::QmiSim
+            )
     }
 
     /// `epoch` grows whenever the modem may have lost its settings.
@@ -109,14 +113,16 @@ impl Collector {
     }
 
     /// Tells the modem that the message it handed over is on disk.
-    pub async fn acknowledge(&mut self) -> Result<()> {
-        Ok(self.modem.acknowledge().await?)
+    pub async fn acknowledge(&mut self, pdu: &str) -> Result<()> {
+        Ok(self.modem.acknowledge(pdu).await?)
     }
 
     /// Whether a storage holds more or less than the last sweep left there, or that cannot be told.
     pub async fn count_is_a_surprise(&self) -> Result<bool> {
         if self.modem.are_absent() {
             return Ok(true);
+        } else if let Some(has_unread) = self.modem.has_unread().await? {
+            return Ok(has_unread);
         }
         let selection = self.modem.selection().await?;
         let expected =
@@ -346,6 +352,7 @@ impl Collector {
             arrivals.push(Arrival {
                 hex: entry.pdu.clone().unwrap_or_default(),
                 claim,
+                was_read: !entry.unread,
             });
         }
         // Taken first: if this is dropped half-way, it is to be no worse than a crash.

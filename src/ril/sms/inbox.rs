@@ -11,6 +11,8 @@ pub struct Arrival {
     pub hex: String,
     /// `None` for one that the modem did not store.
     pub claim: Option<Claim>,
+    /// It had been read before, perhaps over another protocol.
+    pub was_read: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

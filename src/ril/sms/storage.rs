@@ -15,6 +15,10 @@ pub enum Storage {
     Combined,
     /// Whichever a modem uses that offers no choice.
     Only,
+    /// MBIM and QMI number the slots in their own ways, so their claims bear other names.
+    Mbim,
+    QmiModem,
+    QmiSim,
 }
 
 impl Storage {
@@ -27,6 +31,9 @@ impl Storage {
             Self::Reports => "SR",
             Self::Combined => "MT",
             Self::Only => "",
+            Self::Mbim => "mbim/",
+            Self::QmiModem => "qmi/ME",
+            Self::QmiSim => "qmi/SM",
         }
     }
 }
@@ -82,6 +89,11 @@ pub trait Storages: Send + Sync {
         false
     }
 
+    /// Whether a message has come unannounced. `None` leaves that to a count of the storages.
+    async fn has_unread(&self) -> Result<Option<bool>, RilError> {
+        Ok(None)
+    }
+
     async fn selection(&self) -> Result<Selection, RilError>;
 
     /// Chooses the storage that the rest act on. `None` if the modem refuses.
@@ -101,5 +113,5 @@ pub trait Storages: Send + Sync {
     async fn delete(&self, index: u32) -> Result<(), RilError>;
 
     /// Tells the modem that the message it handed over is on disk, if it may be waiting for that.
-    async fn acknowledge(&mut self) -> Result<(), RilError>;
+    async fn acknowledge(&mut self, pdu: &str) -> Result<(), RilError>;
 }

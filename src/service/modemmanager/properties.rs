@@ -7,31 +7,32 @@ use super::names::object_path;
 use super::state::{self, State};
 use super::value::{Properties, Value, array, map, no_object, path, record, text, tuple};
 use crate::net::LinkName;
-use crate::ril::PortAddress;
 use crate::ril::network::{Availability, FoundNetwork, Registration};
 use crate::ril::sim::SimState;
+use crate::ril::{PortAddress, PortSpec, Protocol};
 use crate::tracker::{Modem, ModemStatus};
 
 pub const ANY_MODE: u32 = u32::MAX;
 const PORT_NET: u32 = 2;
-const PORT_AT: u32 = 3;
 
 /// The names of a modem's ports, found when it is listed.
 #[derive(Clone, Default)]
 pub struct Ports {
     primary: String,
+    at: Option<String>,
     data: Option<String>,
 }
 
 impl Ports {
     pub fn of(modem: &Modem) -> Self {
         let spec = modem.spec();
-        let primary = match &spec.port.address {
+        let name = |port: &PortSpec| match &port.address {
             PortAddress::Tty(path) => device_name(path),
             _ => None,
         };
         Self {
-            primary: primary.unwrap_or_else(|| format!("modem{}", modem.number())),
+            at: spec.at_port.as_ref().and_then(name),
+            primary: name(&spec.port).unwrap_or_else(|| format!("modem{}", modem.number())),
             data: spec.data_port.as_deref().and_then(device_name),
         }
     }
@@ -89,8 +90,9 @@ pub fn modem(facts: Facts<'_>) -> Properties {
     } = facts;
     let (spec, sim, hardware) = (modem.spec(), &status.sim, &status.hardware);
     let all_ports = [
-        (Some(&ports.primary), PORT_AT),
-        (ports.data.as_ref(), PORT_AT),
+        (Some(&ports.primary), spec.protocol.port_type()),
+        (ports.at.as_ref(), Protocol::At.port_type()),
+        (ports.data.as_ref(), Protocol::At.port_type()),
         (spec.interface.as_ref(), PORT_NET),
     ];
     let all_ports = all_ports

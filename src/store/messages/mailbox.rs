@@ -261,6 +261,13 @@ impl<'a> Mailbox<'a> {
         Ok(self.integer(sql, params![claim.storage, claim.slot, claim.fingerprint])? == 1)
     }
 
+    /// Each protocol numbers the slots in its own way, and ends its part of a storage's name with `/`.
+    pub(crate) fn is_claimed_by_other_protocol(&self, claim: &Claim) -> Result<bool> {
+        let sql = "SELECT 1 FROM claims WHERE modem = ?1 AND fingerprint = ?3 \
+            AND substr(storage, 1, instr(storage, '/')) != substr(?2, 1, instr(?2, '/'))";
+        Ok(self.integer(sql, params![claim.storage, claim.fingerprint])? == 1)
+    }
+
     pub(crate) fn claim(&self, claim: &Claim) -> Result<()> {
         let sql = "INSERT OR IGNORE INTO claims VALUES (?1, ?2, ?3, ?4)";
         self.execute(sql, params![claim.storage, claim.slot, claim.fingerprint])?;

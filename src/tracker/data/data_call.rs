@@ -13,7 +13,7 @@ use super::tracker::{DataCallSetup, DesiredState};
 use super::{Data, Modem, monitor, unmanaged};
 use crate::base::ip::IpSettings;
 use crate::net::ppp::{self, Pppd};
-use crate::net::{Link, Stage, Wanted, dhcp, has_ipv6};
+use crate::net::{Link, SessionLink, Stage, Wanted, dhcp, has_ipv6, set_framing};
 use crate::notify::Publisher;
 use crate::ril::data::{Auth, Cause, Dial, Failure, Fallback, Method};
 use crate::ril::{PortAddress, PortSpec};
@@ -55,6 +55,7 @@ pub(super) async fn sweep(data: &Data, link: usize) {
 
 /// Makes the call by each of the modem's methods in turn, until one carries it, and tells the plan how it ended.
 pub(super) async fn run(data: Data, setup: DataCallSetup) {
+    data.ril().prepare(setup.is_multiplexed).await;
     let methods = data.methods(setup.link, setup.external);
     // A call from before a restart is adopted by the method that made it.
     let first = Record::load(data.modem(), setup.link)
@@ -71,6 +72,7 @@ pub(super) async fn run(data: Data, setup: DataCallSetup) {
             external: setup.external,
             is_guess: setup.is_guess,
             desired: data.0.desired[setup.link].clone(),
+            interface: method.interface.clone(),
             method,
             record: Record::load(data.modem(), setup.link),
             pppd: None,
@@ -109,6 +111,8 @@ struct DataCall {
     is_guess: bool,
     desired: Publisher<DesiredState>,
     method: DataMethod,
+    /// The link that carries its packets.
+    interface: Option<String>,
     record: Option<Record>,
     pppd: Option<Pppd>,
     port: Option<OwnedFd>,
@@ -188,6 +192,7 @@ impl DataCall {
         let is_adopted = adopted.is_some();
         let Connected {
             settings,
+            autoconfigures,
             port,
             mut bearer,
         } = match adopted {
@@ -202,7 +207,7 @@ impl DataCall {
             }
             offered
         } else {
-            self.configure(modem, settings).await?
+            self.configure(modem, settings, autoconfigures).await?
         };
         let Some(record) = &mut self.record else {
             return Err(Cause::Local.because("the call has no record"));
@@ -239,6 +244,12 @@ impl DataCall {
         let Some(mut record) = self.record.clone() else {
             return Ok(None);
         };
+        let multiplex = record.session_link.as_ref().map(SessionLink::multiplex);
+        if let Some(session_link) = &record.session_link {
+            self.interface = session_link.name().await.ok().flatten();
+        }
+        let is_wired = multiplex == self.method.wiring.multiplex
+            && (multiplex.is_none() || self.interface.is_some());
         let link = self.find_link().await.ok().flatten();
         let is_same_link = match (&record.link, &link) {
             (Some(recorded), Some(found)) => recorded.is(found),
@@ -246,7 +257,8 @@ impl DataCall {
         };
         let is_same = record.is_of(&self.dial, self.external)
             && record.method == self.method.kind
-            && is_same_link;
+            && is_same_link
+            && is_wired;
         if is_same
             && record.method != Method::Ppp
             && let Some(connected) = self
@@ -262,17 +274,17 @@ impl DataCall {
             return Ok(Some(connected));
         }
         sweep(&self.data, self.link).await;
-        self.record = None;
+        (self.record, self.interface) = (None, self.method.interface.clone());
         Ok(None)
     }
 
     /// The link, if it is radiod's to configure and is not PPP's.
     async fn find_link(&self) -> Result<Option<Link>, Failure> {
-        match &self.method.interface {
+        match &self.interface {
             _ if !self.method.link.managed || self.method.kind == Method::Ppp => Ok(None),
             Some(name) => {
                 unmanaged::align(&self.data, self.link).await;
-                Ok(Some(Link::find(name).await?))
+                Ok(Some(self.borrow_link(name).await?))
             }
             None => Err(Cause::Local.because(
                 "the modem has no network link: name it with `interface` in the settings",
@@ -280,8 +292,62 @@ impl DataCall {
         }
     }
 
-    async fn dial(&mut self, modem: &Modem) -> Result<Connected, Failure> {
+    /// As it was found, perhaps by another session that has it too.
+    async fn borrow_link(&self, name: &str) -> Result<Link, Failure> {
+        let mut link = Link::find(name).await?;
+        for other in self.other_records() {
+            let parent = other.session_link.as_ref().map(SessionLink::parent);
+            parent
+                .into_iter()
+                .chain(&other.link)
+                .for_each(|earlier| link.share_with(earlier));
+        }
+        Ok(link)
+    }
+
+    fn other_records(&self) -> impl Iterator<Item = Record> {
+        let others = (0..self.data.ril().link_count()).filter(|&other| other != self.link);
+        others.filter_map(|other| Record::load(self.data.modem(), other))
+    }
+
+    /// Has the kernel frame packets as the modem does, and names the link that a multiplexed session needs.
+    async fn wire(&self) -> Result<Option<SessionLink>, Failure> {
+        let (Some(name), wiring) = (&self.method.interface, self.method.wiring) else {
+            return Ok(None);
+        };
+        if let Some(raw_ip) = wiring.raw_ip {
+            set_framing(name, raw_ip, wiring.multiplex.is_some()).await?;
+        }
+        match wiring.multiplex {
+            Some(multiplex) => Ok(Some(
+                SessionLink::intend(self.borrow_link(name).await?, multiplex).await?,
+            )),
+            None => Ok(None),
+        }
+    }
+
+    async fn make_session_link(
+        &mut self,
+        modem: &Modem,
+        link: &SessionLink,
+    ) -> Result<(), Failure> {
+        let made = link.make().await;
+        self.interface = Some(made.inspect_err(|_| self.data.ril().give_up_multiplexing())?);
         let link = self.find_link().await?;
+        if let Some(record) = &mut self.record {
+            record.link = link;
+            record.save(modem, self.link).await;
+        }
+        Ok(())
+    }
+
+    async fn dial(&mut self, modem: &Modem) -> Result<Connected, Failure> {
+        let session_link = self.wire().await?;
+        let link = if session_link.is_none() {
+            self.find_link().await?
+        } else {
+            None
+        };
         if self.method.kind == Method::Ppp && !self.external {
             ppp::check_installed()?;
         }
@@ -296,11 +362,15 @@ impl DataCall {
                 fallback: self.method.rank,
                 session: reservation.session.clone(),
                 link,
+                session_link: session_link.clone(),
                 lease: None,
             };
             self.record.insert(record).save(modem, self.link).await;
             reservation
         };
+        if let Some(session_link) = &session_link {
+            self.make_session_link(modem, session_link).await?;
+        }
         if self.method.kind == Method::Ppp && modem.spec().data_port.is_none() {
             let loan = modem.lend_port().await;
             self.loan = Some(loan.map_err(|error| Cause::Local.because(error.message))?);
@@ -316,13 +386,10 @@ impl DataCall {
     async fn reserve(&self, modem: &Modem) -> Result<Reservation, Failure> {
         let (data, status) = (&self.data, modem.status());
         data.until_attach_is_settled().await;
-        let others = (0..data.ril().link_count()).filter(|&other| other != self.link);
         let mut request = SessionRequest {
             dial: self.dial.clone(),
             is_guess: self.is_guess,
-            busy: others
-                .filter_map(|other| Some(Record::load(modem, other)?.session.id))
-                .collect(),
+            busy: self.other_records().map(|other| other.session.id).collect(),
             operator_code: status.sim.operator_code,
             epoch: 0,
             in_attach_profile: data.read(|state| state.attach.held().cloned().collect()),
@@ -375,15 +442,16 @@ impl DataCall {
         &mut self,
         modem: &Modem,
         settings: IpSettings,
+        autoconfigures: bool,
     ) -> Result<LinkSettings, Failure> {
-        let interface = self.method.interface.clone().unwrap_or_default();
+        let interface = self.interface.clone().unwrap_or_default();
         let (by_dhcp, ip_type) = (self.method.kind == Method::Dhcp, self.dial.ip_type);
         let only_v6 = !settings.addresses.is_empty()
             && settings.addresses.iter().all(|own| own.address.is_ipv6());
         let advertised = if by_dhcp {
             ip_type.has_v6()
         } else {
-            settings.needs_advertisements()
+            autoconfigures || settings.needs_advertisements()
         };
         self.raise(modem, advertised).await?;
         Ok(LinkSettings {

@@ -68,6 +68,8 @@ pub(super) struct Situation {
     pub obstacle: Option<Obstacle>,
     /// Registration for data is expected to follow that for calls.
     pub awaits_attach: bool,
+    /// So many of the last links cannot take a call now.
+    pub unusable_links: usize,
     pub roaming: bool,
     pub roaming_allowed: bool,
 }
@@ -229,7 +231,7 @@ impl Plan {
                 connection.failure.clear();
             }
         }
-        let mut steps = self.assign_links(now);
+        let mut steps = self.assign_links(self.links.len() - situation.unusable_links, now);
         steps.extend(self.sweep(now));
         steps
     }
@@ -401,14 +403,13 @@ impl Plan {
         self.connections.len() - 1
     }
 
-    fn assign_links(&mut self, now: Instant) -> Vec<Step> {
-        let count = self.links.len();
+    fn assign_links(&mut self, count: usize, now: Instant) -> Vec<Step> {
         let occupied: Vec<usize> = self
             .connections
             .iter()
             .filter_map(|connection| Some(connection.call.as_ref()?.link))
             .collect();
-        let mut taken = vec![false; count];
+        let mut taken = vec![false; self.links.len()];
         let mut steps = Vec::new();
         let ranks: Vec<u8> = self.connections.iter().map(Connection::rank).collect();
         let order = (0..=3).flat_map(|rank| {

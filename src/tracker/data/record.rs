@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::ril::Session;
 use crate::base::bus::Bus;
 use crate::net::dhcp::Lease;
-use crate::net::{Link, Observed, Resolver, Stage, Wanted};
+use crate::net::{Link, Observed, Resolver, SessionLink, Stage, Wanted};
 use crate::ril::data::{Dial, Method};
 use crate::store::Store;
 use crate::tracker::Modem;
@@ -27,6 +27,9 @@ pub(super) struct Record {
     pub session: Session,
     /// `None` where the link is not radiod's to configure.
     pub link: Option<Link>,
+    /// Where the session is multiplexed.
+    #[serde(default)]
+    pub session_link: Option<SessionLink>,
     #[serde(default)]
     pub lease: Option<Lease>,
 }
@@ -91,6 +94,14 @@ impl Record {
     }
 
     pub async fn undo_on_host(&self, bus: &Bus) -> io::Result<()> {
+        let restored = self.restore_link(bus).await;
+        match &self.session_link {
+            Some(session_link) => restored.and(session_link.remove().await),
+            None => restored,
+        }
+    }
+
+    async fn restore_link(&self, bus: &Bus) -> io::Result<()> {
         let Some(link) = &self.link else {
             return Ok(());
         };
@@ -109,6 +120,7 @@ impl Record {
         let rest = Self {
             dial: storable(&self.dial, true),
             link: None,
+            session_link: None,
             lease: None,
             ..self.clone()
         };

@@ -47,6 +47,7 @@ pub(super) struct State {
     pub plan: Plan,
     pub attach: Attach,
     pub in_voice_call: bool,
+    pub usable_links: usize,
     /// Calls in a row that the probe ended.
     pub unreachable: u32,
     obstacle: Option<Obstacle>,
@@ -83,6 +84,7 @@ impl State {
             plan,
             attach,
             in_voice_call: false,
+            usable_links: 1,
             unreachable: 0,
             obstacle: Some(Obstacle::ModemNotReady),
             detached: false,
@@ -276,6 +278,11 @@ impl State {
             external: self.external.as_ref().map(|(external, _)| external.clone()),
             obstacle: self.obstacle,
             awaits_attach: self.attach_deadline.is_some_and(|deadline| deadline > now),
+            unusable_links: self
+                .plan
+                .links
+                .len()
+                .saturating_sub(self.usable_links.max(1)),
             roaming: self.roaming,
             roaming_allowed: self.roaming_allowed,
         }

@@ -43,6 +43,8 @@ pub(super) struct DataCallSetup {
     pub is_guess: bool,
     /// No other APN is worth trying ahead of the modem's other data methods.
     pub tries_every_method: bool,
+    /// More than the main link is in use.
+    pub is_multiplexed: bool,
 }
 
 pub(super) enum Task {
@@ -275,6 +277,7 @@ impl Data {
 
     fn proceed(&self, state: &mut State) {
         let now = Instant::now();
+        state.usable_links = self.ril().usable_links();
         let steps = state.next(now);
         let wishes = state.attach_wishes();
         if let Some(job) = state.attach.next(&wishes, now) {
@@ -298,6 +301,11 @@ impl Data {
                     external: connection.external,
                     is_guess: state.is_guess(connection),
                     tries_every_method: connection.has_tried_every_apn(),
+                    is_multiplexed: state
+                        .plan
+                        .connections
+                        .iter()
+                        .any(|other| other.call.as_ref().is_some_and(|call| call.link > 0)),
                 };
                 self.spawn(Task::DataCall(setup));
             }

@@ -26,7 +26,8 @@ pub(super) struct Intake {
 impl Intake {
     pub(super) fn take(&self, ledger: &mut Ledger<'_>, arrival: &Arrival) -> Result<Taken> {
         if let Some(claim) = &arrival.claim
-            && ledger.mailbox.is_claimed(claim)?
+            && (ledger.mailbox.is_claimed(claim)?
+                || (arrival.was_read && ledger.mailbox.is_claimed_by_other_protocol(claim)?))
         {
             return Ok(Taken::Claimed);
         }

@@ -274,15 +274,20 @@ impl Worker {
             // These cannot wait on the modem, so they may pass the limit by a little.
             let mut intake = self.messaging.intake();
             intake.limit = intake.limit.saturating_add(MAX_DIRECT as u32);
+            let arrival = Arrival {
+                hex: hex.clone(),
+                claim: None,
+                was_read: false,
+            };
             if archive
-                .transact(move |ledger| intake.take(ledger, &Arrival { hex, claim: None }))
+                .transact(move |ledger| intake.take(ledger, &arrival))
                 .await?
                 == Taken::InboxFull
             {
                 return Err(ErrorKind::LimitExceeded.because("the inbox is full"));
             }
             self.agenda(|agenda| agenda.direct.pop_front());
-            if self.collector.acknowledge().await.is_err() {
+            if self.collector.acknowledge(&hex).await.is_err() {
                 // A modem that has missed an acknowledgement stops announcing messages.
                 self.agenda(|agenda| agenda.is_set_up = false);
             }

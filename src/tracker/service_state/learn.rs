@@ -53,6 +53,7 @@ impl State {
                     .hint(self.power.is_off().then_some(ReadPower), now);
             }
             Event::SignalMayHaveChanged => self.agenda.hint([ReadSignal], now + REPORT_BURST),
+            Event::OperatorMayHaveChanged => self.agenda.hint([ReadOperator], now + REPORT_BURST),
             Event::AnythingMayHaveChanged => {
                 self.recheck(now);
                 self.agenda.schedule_all([ReadRetries, ReadPinEnabled], now);

@@ -185,7 +185,7 @@ impl Modem {
 
     fn publish(&self, state: &mut State, now: Instant) {
         state.power.set_desired(state.wishes.desired(), now);
-        self.0.ril.radio.forbid(state.wishes.forbid_radio());
+        self.0.ril.forbid_radio(state.wishes.forbid_radio());
         let status = state.status();
         self.0.reception.set(Reception {
             service: status.service.clone(),

@@ -9,6 +9,7 @@ use super::state::{Link, Progress, State};
 use super::wishes::Selection;
 use super::{Modem, ModemStatus, RadioState, stored_pin};
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::on_drop::OnDrop;
 use crate::ril::network::{Cell, FoundNetwork, OperatorCode};
 use crate::ril::sim::{Pin, PinOperation, SimState};
 use crate::ril::{Refusal, RilError};
@@ -42,14 +43,9 @@ impl Modem {
 
     /// Turns the radio off, and leaves it to the wishes to bring it back.
     pub async fn cycle_radio(&self) {
-        struct Cycling<'a>(&'a Modem);
-        impl Drop for Cycling<'_> {
-            fn drop(&mut self) {
-                self.0.update(|state, _| state.wishes.cycling = false);
-            }
-        }
         self.update(|state, _| state.wishes.cycling = true);
-        let _even_if_cancelled = Cycling(self);
+        let _even_if_cancelled =
+            OnDrop::new(|| self.update(|state, _| state.wishes.cycling = false));
         self.settle(|status| status.radio == RadioState::Off).await;
     }
 
@@ -132,7 +128,9 @@ impl Modem {
             seconds
         };
         let time = Duration::from_secs(seconds.into());
-        Ok(self.ril().radio.command(line, time).await?)
+        let no_port = || ErrorKind::Unsupported.because("the modem has no AT port");
+        let console = self.ril().console.as_ref().ok_or_else(no_port)?;
+        Ok(console.command(line, time).await?)
     }
 
     pub async fn enter_pin(&self, pin: &str) -> Result<()> {

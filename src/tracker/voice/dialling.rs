@@ -180,7 +180,9 @@ impl Dialling {
             }
             match self.attempt().await {
                 Ok(id) => return Ok(id),
-                Err(error) if Instant::now() >= deadline => return Err(error.into()),
+                Err(error) if Instant::now() >= deadline || matches!(error, RilError::Lacks(_)) => {
+                    return Err(error.into());
+                }
                 Err(error) => tracing::warn!("the emergency call will be tried again: {error}"),
             }
             was_refused = true;

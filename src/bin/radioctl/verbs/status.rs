@@ -115,7 +115,7 @@ fn modem(page: &mut Page, modem: &Modem) {
     let title = format!("{:15}", format!("Modem {}", modem.id));
     page.spans(&[
         (Tone::Heading, &title),
-        (Tone::Plain, &joined(&[&name, &device.port], " on ")),
+        (Tone::Plain, &joined(&[&name, &device.place()], " on ")),
     ]);
     radio(page, "  Radio", modem);
     if device.radio_state != Power::Unavailable {

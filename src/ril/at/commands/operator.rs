@@ -5,7 +5,7 @@ use crate::ril::at::charset::Charset;
 use crate::ril::at::error::AtError;
 use crate::ril::at::fields::{self, Fields};
 use crate::ril::network::{
-    Availability, FoundNetwork, MAX_NETWORKS, Operator, OperatorCode, SelectionMode, Technology,
+    Availability, FoundNetwork, Operator, OperatorCode, SelectionMode, Technology, distinct,
 };
 use crate::ril::text::unhex;
 
@@ -176,19 +176,11 @@ pub fn scan(charset: Charset) -> Request<Vec<FoundNetwork>> {
                 .texts()
                 .map(|line| fields::body(line, "+COPS").unwrap_or(line))
                 .collect();
-            let mut networks: Vec<FoundNetwork> = Vec::new();
-            for network in entries(&text)
-                .iter()
-                .filter_map(|entry| parse_entry(entry, charset))
-            {
-                let seen = networks.iter().any(|seen| {
-                    (&seen.code, seen.technology) == (&network.code, network.technology)
-                });
-                if !seen && networks.len() < MAX_NETWORKS {
-                    networks.push(network);
-                }
-            }
-            Ok(networks)
+            Ok(distinct(
+                entries(&text)
+                    .iter()
+                    .filter_map(|entry| parse_entry(entry, charset)),
+            ))
         })
 }
 

@@ -4,16 +4,13 @@ use crate::ril::at::channel::command::{Command, Line, Reply, Request};
 use crate::ril::at::charset::Charset;
 use crate::ril::at::error::{AtError, ModemError};
 use crate::ril::at::fields::{self, Fields};
-use crate::ril::pdu::alphabet::{
-    from_septets, from_utf16, pack, to_hex, to_septets, to_utf16, unpack,
+use crate::ril::pdu::alphabet::{from_septets, from_utf16, to_hex, to_septets, to_utf16};
+use crate::ril::pdu::ussd::{
+    Alphabet, MAX_OCTETS, SCHEME_GSM7, SCHEME_UCS2, decode, tidy, unpack_padded,
 };
 use crate::ril::text::unhex;
 use crate::ril::ussd::{TextError, UssdReport, UssdStatus};
 
-/// What one USSD string holds.
-const MAX_OCTETS: usize = 160;
-const SCHEME_GSM7: u8 = 15;
-const SCHEME_UCS2: u8 = 72;
 /// Some modems give their final code only with the network's answer.
 const REQUEST_SECONDS: u64 = 120;
 
@@ -62,42 +59,22 @@ pub fn late_refusal(line: &Line) -> Option<ModemError> {
 }
 
 fn encode(text: &str, dialect: Dialect) -> Result<(String, u8), TextError> {
-    if text.is_empty() {
-        return Err(TextError::Empty);
-    }
-    if text.contains(char::is_control) {
-        return Err(TextError::Control);
-    }
-    let within_limit = |octets: Vec<u8>| {
-        if octets.len() <= MAX_OCTETS {
-            Ok(to_hex(&octets))
-        } else {
-            Err(TextError::TooLong)
-        }
-    };
+    let (scheme, octets) = crate::ril::ussd::encode(text)?;
     // Modems disagree on escapes, so text that would need one goes as UCS2.
-    let is_plain = |septets: &[u8]| match dialect.charset {
+    let is_plain = match dialect.charset {
         Charset::Ucs2 => true,
         Charset::Ira => text.is_ascii() && !text.contains(['"', '\\']),
-        Charset::Gsm | Charset::Hex => septets == text.as_bytes() && !text.contains('"'),
+        Charset::Gsm | Charset::Hex => {
+            to_septets(text).is_some_and(|septets| septets == text.as_bytes())
+                && !text.contains('"')
+        }
     };
-    let Some(mut septets) = to_septets(text).filter(|septets| dialect.packed || is_plain(septets))
-    else {
-        return Ok((within_limit(to_utf16(text))?, SCHEME_UCS2));
-    };
-    // Seven spare bits would read as '@', so they hold a carriage return (TS 23.038, 6.1.2.3.1).
-    if septets.len() % 8 == 7 {
-        septets.push(b'\r');
+    match to_utf16(text) {
+        _ if dialect.packed || scheme == SCHEME_UCS2 => Ok((to_hex(&octets), scheme)),
+        _ if is_plain => Ok((dialect.charset.spell(text), SCHEME_GSM7)),
+        units if units.len() > MAX_OCTETS => Err(TextError::TooLong),
+        units => Ok((to_hex(&units), SCHEME_UCS2)),
     }
-    let packed = within_limit(pack(&septets))?;
-    Ok((
-        if dialect.packed {
-            packed
-        } else {
-            dialect.charset.spell(text)
-        },
-        SCHEME_GSM7,
-    ))
 }
 
 impl UssdReport {
@@ -167,19 +144,11 @@ fn before_nul(string: &str, width: usize) -> Option<Vec<u8>> {
 
 /// `scheme` is a cell-broadcast coding scheme (TS 23.038, clause 5).
 pub fn decode_text(string: &str, scheme: u8, dialect: Dialect) -> String {
-    const GSM7_AFTER_LANGUAGE: u8 = 0x10;
-    const UCS2_AFTER_LANGUAGE: u8 = 0x11;
-    let alphabet_bits = match scheme >> 4 {
-        0x4..=0x7 | 0x9 => scheme & 0x0C,
-        0xF => scheme & 0x04,
-        _ => 0,
-    };
-    let is_ucs2 = scheme == UCS2_AFTER_LANGUAGE
-        || alphabet_bits == 0x08
-        || (dialect.charset == Charset::Ucs2 && !dialect.packed);
-    let hex = string.trim();
-    let terminated = match alphabet_bits {
-        0x04 => before_nul(hex, 1).filter(|octets| !octets.is_empty()),
+    let (alphabet, hex) = (Alphabet::of(scheme), string.trim());
+    let is_ucs2 =
+        alphabet == Alphabet::Ucs2 || (dialect.charset == Charset::Ucs2 && !dialect.packed);
+    let terminated = match alphabet {
+        Alphabet::Octets => before_nul(hex, 1).filter(|octets| !octets.is_empty()),
         _ => before_nul(hex, 2).filter(|octets| is_ucs2 || is_latin_ucs2(octets)),
     };
     let text = match terminated.or_else(|| unhex(hex)) {
@@ -187,20 +156,15 @@ pub fn decode_text(string: &str, scheme: u8, dialect: Dialect) -> String {
             from_septets(string.as_bytes())
         }
         None => string.replace("\\22", "\"").replace("\\5C", "\\"),
-        Some(octets) if scheme == UCS2_AFTER_LANGUAGE && octets.len() % 2 == 0 => {
-            from_utf16(octets.get(2..).unwrap_or_default())
+        Some(octets)
+            if alphabet == Alphabet::Octets
+                || (alphabet == Alphabet::Ucs2 && octets.len() % 2 == 0) =>
+        {
+            decode(scheme, &octets)
         }
-        Some(octets) if alphabet_bits == 0x08 && octets.len() % 2 == 0 => from_utf16(&octets),
-        Some(octets) if alphabet_bits == 0x04 => String::from_utf8(octets)
-            .unwrap_or_else(|latin| latin.into_bytes().into_iter().map(char::from).collect()),
         Some(octets) => decode_gsm7(&octets, dialect).unwrap_or_else(|| string.to_owned()),
     };
-    let after_language = text
-        .split_once('\r')
-        .filter(|(language, _)| scheme == GSM7_AFTER_LANGUAGE && language.len() == 2);
-    after_language
-        .map_or(text.as_str(), |(_, text)| text)
-        .replace('\0', "")
+    tidy(scheme, &text)
 }
 
 /// A string that reads as hexadecimal. `None` if it is more likely a code that only looks so.
@@ -213,10 +177,7 @@ fn decode_gsm7(octets: &[u8], dialect: Dialect) -> Option<String> {
     if dialect.charset == Charset::Hex && !dialect.packed {
         return Some(from_septets(octets));
     }
-    let mut septets = unpack(octets);
-    if septets.len().is_multiple_of(8) {
-        septets.pop_if(|last| matches!(last, b'\r' | 0));
-    }
+    let septets = unpack_padded(octets);
     let is_wordy = |septet: &&u8| septet.is_ascii_alphanumeric() || b" \n.,:".contains(septet);
     let wordy = septets.iter().filter(is_wordy).count();
     let reads_as_prose =
@@ -234,6 +195,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::ril::pdu::alphabet::pack;
 
     const IRA: Dialect = Dialect {
         charset: Charset::Ira,

@@ -4,6 +4,7 @@ use crate::ril::at::channel::command::{Command, Line, Reply, Request};
 use crate::ril::at::error::{AtError, ModemError};
 use crate::ril::at::fields::{self, Fields};
 use crate::ril::pdu::{Number, from_semi_octets};
+use crate::ril::sim::files::EF_EMERGENCY_CODES;
 use crate::ril::text::{printable, unhex};
 use crate::ril::voice::{CallReport, CallState, ListedCall, MAX_CALLS, Release, Tone};
 
@@ -11,9 +12,6 @@ const CALL_SECONDS: u64 = 90;
 /// A type of address is an octet with its top bit set.
 const LOWEST_NUMBER_TYPE: u8 = 128;
 const INTERNATIONAL: u8 = 145;
-/// The SIM's file of emergency call codes.
-const EF_ECC: u16 = 0x6FB7;
-
 const SETTINGS: &[&str] = &[
     "ATS0=0",
     "AT+CLIP=1",
@@ -230,8 +228,8 @@ pub fn emergency_numbers(record: Option<u8>) -> Request<SimCodes> {
 
 pub fn emergency_numbers_of_length(record: Option<u8>, length: u8) -> Request<SimCodes> {
     let line = match record {
-        Some(record) => format!("AT+CRSM=178,{EF_ECC},{record},4,{length}"),
-        None => format!("AT+CRSM=176,{EF_ECC},0,0,{length}"),
+        Some(record) => format!("AT+CRSM=178,{EF_EMERGENCY_CODES},{record},4,{length}"),
+        None => format!("AT+CRSM=176,{EF_EMERGENCY_CODES},0,0,{length}"),
     };
     Command::new(line, Reply::Single("+CRSM")).parse(move |response| {
         let fields = response.last("+CRSM")?;

@@ -10,7 +10,7 @@ use crate::ril::at::channel::command::Line;
 use crate::ril::at::commands::data::{self, Cid};
 use crate::ril::at::driver::AtDriver;
 use crate::ril::at::error::AtError;
-use crate::ril::data::{Bearer, BearerEvent, Cause, Connected, Failure, Fallback, Method};
+use crate::ril::data::{Bearer, BearerEvent, Connected, Failure, Method};
 use crate::ril::profiles::DataProfile;
 use crate::ril::{RilError, unless_refused};
 
@@ -64,6 +64,7 @@ impl AtBearer {
                 if method != Method::Static || !settings.addresses.is_empty() {
                     return Ok(Connected {
                         settings,
+                        autoconfigures: false,
                         port: None,
                         bearer: Box::new(self),
                     });
@@ -71,9 +72,7 @@ impl AtBearer {
             }
             tokio::time::sleep(POLL_PAUSE).await;
         }
-        Err(Cause::Failed
-            .because("the modem accepted the data call, but reports no address for it")
-            .with_fallback(Fallback::Due))
+        Err(Failure::no_address())
     }
 }
 

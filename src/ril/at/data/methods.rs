@@ -1,8 +1,7 @@
 //! The data methods of a modem, by its profile, its link and the settings.
 
-use super::link_driver::LinkDriver;
 use crate::ril::at::AtDriver;
-use crate::ril::data::{DataMethod, LinkUse, Method};
+use crate::ril::data::{DataMethod, LinkDriver, LinkUse, Method};
 use crate::ril::profiles::DataProfile;
 
 impl AtDriver {

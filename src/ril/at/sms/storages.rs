@@ -92,7 +92,7 @@ impl Storages for MessageSettings {
         Ok(self.driver.call(storage::delete(index)).await?)
     }
 
-    async fn acknowledge(&mut self) -> Result<(), RilError> {
+    async fn acknowledge(&mut self, _: &str) -> Result<(), RilError> {
         Ok(self.send_acknowledgement().await?)
     }
 }

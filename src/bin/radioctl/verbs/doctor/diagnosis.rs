@@ -185,7 +185,8 @@ fn port(modem: &Modem, host: &Host) -> Stage {
             "port",
             format!(
                 "{name} answers on {} (firmware {firmware}, profile {})",
-                device.port, device.profile
+                device.place(),
+                device.profile
             ),
         ));
     }
@@ -220,6 +221,14 @@ fn port(modem: &Modem, host: &Host) -> Stage {
         problem("port-missing", error, advice)
     } else if says("in use by") {
         problem("port-busy", error, release_advice(&device.port, host))
+    } else if says("-proxy is running") {
+        let advice =
+            "radiod reaches that proxy by way of radiod-relay.socket: start it, or stop the proxy.";
+        problem("port-busy", error, advice)
+    } else if says("does not answer") && device.has_control_port() {
+        let advice = "Some modems take a minute to start. After that radiod resets it; if that does not help,\n\
+                      unplug it, and check that it has enough power.";
+        problem("port-silent", error, advice)
     } else if says("does not answer") {
         let mut advice = "Check that this is the modem's AT port and not its GPS or diagnostic one, that the\n\
                           baud rate is right, and that the modem is switched on and has enough power."
@@ -313,9 +322,10 @@ fn radio(modem: &Modem, barred: bool) -> Stage {
         (_, true) if device.error.contains("FCC lock") => Err(problem(
             "fcc-lock",
             &device.error,
-            "Laptop modems are often sold locked, and stay off until the maker's unlock has run.\n\
-             radiod does not unlock them: run the tool of the laptop's or the modem's maker. A W_DISABLE\n\
-             pin or a firmware setting looks the same.",
+            "Laptop modems are often sold locked, and stay off until they are unlocked. Where the law\n\
+             allows it, set `fcc_unlock = true` in /etc/radiod/radiod.toml: on MBIM and QMI that unlocks\n\
+             Sierra's, Quectel's and Foxconn's. Others need the tool of the laptop's or the modem's maker.\n\
+             A W_DISABLE pin or a firmware setting looks the same.",
         )),
         (state, true) => Err(problem(
             "radio-not-on",

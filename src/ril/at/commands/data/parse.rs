@@ -5,7 +5,9 @@ use std::net::{IpAddr, Ipv6Addr};
 use crate::base::ip::{IpSettings, Prefix, is_link_local};
 use crate::ril::at::channel::command::Response;
 use crate::ril::at::fields::Fields;
-use crate::ril::data::{Auth, BearerEvent, Credentials, IpType, is_reserved_apn};
+use crate::ril::data::{
+    Auth, BearerEvent, Credentials, IpType, is_reserved_apn, network_identifier,
+};
 use crate::ril::text::printable;
 
 /// The number of a context in the modem's table.
@@ -51,15 +53,6 @@ fn rows<'a>(response: &'a Response, name: &'a str) -> impl Iterator<Item = (Cid,
         .filter_map(|row| Some((row.number(0)?, row)))
 }
 
-/// An APN without the operator's suffix (3GPP TS 23.003, section 9.1), which a network may add.
-fn network_identifier(apn: &str) -> &str {
-    let lower = apn.to_ascii_lowercase();
-    let suffix = lower.find(".apn.epc.mnc").or_else(|| lower.find(".mnc"));
-    &apn[..suffix
-        .filter(|_| lower.contains(".mcc"))
-        .unwrap_or(apn.len())]
-}
-
 pub fn is_options(text: &str) -> bool {
     text.bytes()
         .all(|byte| byte.is_ascii_digit() || byte == b',')
@@ -96,15 +89,7 @@ pub fn credentials(response: &Response, cid: Cid) -> Credentials {
         Some(1) => Auth::Pap,
         Some(_) => Auth::Chap,
     };
-    match (row.text(2), row.text(3)) {
-        ("", "") => Credentials::None,
-        (_, password) if password.bytes().all(|byte| byte == b'*') => Credentials::Hidden,
-        (user, password) => Credentials::Known {
-            auth,
-            user: user.into(),
-            password: password.into(),
-        },
-    }
+    Credentials::new(auth, row.text(2), row.text(3))
 }
 
 pub fn bearer_apn(response: &Response, cid: Cid) -> Option<String> {

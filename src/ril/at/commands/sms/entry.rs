@@ -3,7 +3,8 @@
 use crate::ril::at::channel::command::Line;
 use crate::ril::at::error::AtError;
 use crate::ril::at::fields::Fields;
-use crate::ril::pdu::{Pdu, decode, from_hex};
+use crate::ril::pdu::from_hex;
+use crate::ril::pdu::likelihood::{Likelihood, likelihood};
 use crate::ril::sms::Entry;
 
 const MALFORMED: AtError = AtError::Malformed("stored message");
@@ -69,23 +70,6 @@ impl Entry {
 fn is_submission(pdu: &[u8]) -> bool {
     let first = pdu.first().and_then(|&skip| pdu.get(usize::from(skip) + 1));
     first.is_some_and(|first| first & 0x03 == 1)
-}
-
-/// How likely it is that some octets are a PDU as they stand.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Likelihood {
-    Undecodable,
-    Decodes,
-    /// It has a date that exists, which misplaced octets hardly ever make.
-    Sound,
-}
-
-fn likelihood(pdu: &[u8]) -> Likelihood {
-    match decode(pdu) {
-        Ok(Pdu::Deliver(deliver)) if deliver.time.is_some() => Likelihood::Sound,
-        Ok(_) => Likelihood::Decodes,
-        Err(_) => Likelihood::Undecodable,
-    }
 }
 
 /// The PDU of a header whose last field should be its length without the service centre's address.
