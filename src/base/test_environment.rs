@@ -13,7 +13,7 @@ pub trait ByteStream: AsyncRead + AsyncWrite + Send + Unpin {}
 pub trait Environment: Send + Sync {
     fn uptime(&self) -> Duration;
 
-    fn open_port(&self) -> io::Result<Box<dyn ByteStream>>;
+    fn open_port(&self, name: &str) -> io::Result<Box<dyn ByteStream>>;
 
     /// Runs `job` as a worker thread would, unless the disk fails.
     fn use_disk(&self, job: Box<dyn FnOnce() + Send>) -> BoxFuture<'static, io::Result<()>>;

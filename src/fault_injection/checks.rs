@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep};
 use super::client::LONGEST_REQUEST;
 use super::daemon::Daemon;
 use super::expected::Outgoing;
+use super::modem::Protocol;
 use super::request::Request;
 use super::script;
 use super::trace::Promise;
@@ -27,6 +28,9 @@ const MESSAGE_TIME: Duration = Duration::from_secs(20 * 60);
 const CALM_TIME: Duration = Duration::from_secs(65);
 /// Enough for the health checks and the polls of a modem that reports nothing.
 const MAX_CALM_WRITES: u64 = 30;
+
+/// In the simulator, in dB.
+const RSRP_BELOW_RSSI: i64 = 20;
 
 type CheckResult = Result<(), String>;
 
@@ -136,7 +140,7 @@ fn end_the_faults(daemon: &Daemon) {
     world.note("THE FAULTS STOP".into());
     world.disk.failing = false;
     script::cure().for_each(|line| world.control(&line));
-    if !world.line.plugged {
+    if !world.plugged {
         world.control("replug");
     }
 }
@@ -199,7 +203,7 @@ fn state_is_true(daemon: &Daemon) -> CheckResult {
     same("settled", status.settled, true)?;
     // At level 0 the modem itself cannot see the card.
     if modem["cfun"] != 0 {
-        sim_is_true(&status, &modem["sim"])?;
+        sim_is_true(&status, &modem["sim"], world.protocol)?;
     }
     service_is_true(&status, &modem)?;
     let mut contexts = modem["contexts"].as_array().into_iter().flatten();
@@ -209,6 +213,18 @@ fn state_is_true(daemon: &Daemon) -> CheckResult {
             true,
             contexts.any(|context| context["active"] == true),
         )?;
+    }
+    let clients = modem["qmi"]["clients"].as_object().into_iter().flatten();
+    for (service, ids) in clients {
+        // A session has a WDS client for each family.
+        let (held, needed) = (
+            ids.as_array().map_or(0, Vec::len),
+            if service == "wds" { 3 } else { 1 },
+        );
+        same(&format!("the ids of {service}"), held, held.min(needed))?;
+    }
+    if !world.has_calls() {
+        return Ok(());
     }
     let calls = modem["calls"].as_array().map_or(0, Vec::len);
     same(
@@ -225,16 +241,19 @@ fn is_connected(daemon: &Daemon) -> bool {
         .any(|connection| connection.state == ConnectionState::Connected)
 }
 
-fn sim_is_true(status: &ModemStatus, card: &Value) -> CheckResult {
+fn sim_is_true(status: &ModemStatus, card: &Value, protocol: Protocol) -> CheckResult {
     let sim = &status.sim;
     same("the SIM", sim.state.as_str(), text(&card["state"]))?;
     if card["state"] != "absent" {
         same("the ICCID", sim.iccid.as_str(), text(&card["iccid"]))?;
-        same(
-            "the PIN tries",
-            sim.retries.pin.map(u64::from),
-            card["pin_tries"].as_u64(),
-        )?;
+        // MBIM counts only for a lock that is pending.
+        if protocol != Protocol::Mbim || sim.retries.pin.is_some() || card["state"] == "pin" {
+            same(
+                "the PIN tries",
+                sim.retries.pin.map(u64::from),
+                card["pin_tries"].as_u64(),
+            )?;
+        }
     }
     if card["state"] == "ready" {
         same("the IMSI", sim.imsi.as_str(), text(&card["imsi"]))?;
@@ -288,9 +307,14 @@ fn service_is_true(status: &ModemStatus, modem: &Value) -> CheckResult {
     same("the technology", service.technology.as_str(), technology)?;
 
     let steps = modem["signal"].as_i64().filter(|&steps| steps != 99);
+    let below = if status.signal.rssi.is_none() {
+        RSRP_BELOW_RSSI
+    } else {
+        0
+    };
     let (published, dbm) = (
         status.signal.dbm().map(i64::from),
-        steps.map(|steps| 2 * steps - 113),
+        steps.map(|steps| 2 * steps - 113 - below),
     );
     // Vendors' scales are a step apart.
     let close = published.zip(dbm).is_some_and(|(a, b)| (a - b).abs() <= 2);
@@ -335,8 +359,13 @@ async fn messages_are_whole(daemon: &Daemon) -> CheckResult {
         left_as_stated(outgoing, &stored, &sent)?;
     }
     let history = History::of(daemon.device.modem.stored(), daemon.device.messaging.card());
-    for storage in [Storage::Sim, Storage::Modem] {
-        let slots = &modem["sms"]["storages"][storage.name()];
+    let storages = match world.protocol {
+        Protocol::At => [Storage::Sim, Storage::Modem],
+        Protocol::Mbim => [Storage::Mbim; 2],
+        Protocol::Qmi => [Storage::QmiSim, Storage::QmiModem],
+    };
+    for (storage, name) in storages.into_iter().zip(["SM", "ME"]) {
+        let slots = &modem["sms"]["storages"][name];
         let used = slots["used"].as_u64();
         // After a first listing that was lost, what it marked as read passes for a phone's.
         if history.may_be_in(storage) {

@@ -105,7 +105,7 @@ impl Daemon {
             Request::Send { parts, report } => self.send(serial, parts, report).await,
             Request::Ussd(text) => self.device.ussd.send(text).await.map(drop),
             Request::Dial(number) => {
-                if number == "112" {
+                if number == "112" && self.world.lock().has_calls() {
                     self.world.lock().expected.emergency = Some(modem.clone());
                 }
                 voice.dial(number).await.map(drop)

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use super::environment::AT_PORT;
 use super::world::Shared;
 use crate::airplane::Airplane;
 use crate::config::Config;
@@ -14,6 +15,7 @@ use crate::tracker::{Device, Modem, Modems, Resources};
 
 /// Data ends at the modem: nothing here touches a link, a route or pppd.
 const SETTINGS: &str = r#"
+    use_proxies = false
     [data]
     manage_link = false
     provider_database = "src/fault_injection/providers.xml"
@@ -50,7 +52,18 @@ impl Daemon {
     pub async fn start(world: &Shared, dir: &Path) -> Self {
         world.lock().daemon_starts();
         tokio::spawn(world.clone().run());
-        let config: Config = toml::from_str(SETTINGS).unwrap();
+        let (protocol, at_port) = {
+            let world = world.lock();
+            (
+                format!("{:?}", world.protocol).to_lowercase(),
+                world.at_port(),
+            )
+        };
+        let mut settings = format!("{SETTINGS}protocol = {protocol:?}\n");
+        if at_port == Some(1) {
+            settings += &format!("at_port = {AT_PORT:?}");
+        }
+        let config: Config = toml::from_str(&settings).unwrap();
         let spec = ModemSpec::named(&config.modems[0]);
         let resources = Resources {
             config: Arc::new(config),

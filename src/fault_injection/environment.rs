@@ -14,6 +14,9 @@ use tokio::time::sleep;
 use super::world::Shared;
 use crate::base::test_environment::{self, ByteStream, Environment};
 
+/// The name of the one beside a control port.
+pub const AT_PORT: &str = "beside";
+
 thread_local! {
     static PANIC: RefCell<Option<String>> = const { RefCell::new(None) };
 }
@@ -42,16 +45,20 @@ impl Environment for Shared {
         self.lock().now()
     }
 
-    fn open_port(&self) -> io::Result<Box<dyn ByteStream>> {
+    fn open_port(&self, name: &str) -> io::Result<Box<dyn ByteStream>> {
         let mut world = self.lock();
-        if !world.line.plugged {
+        let port = usize::from(name == AT_PORT);
+        if !world.plugged {
             return Err(io::ErrorKind::NotFound.into());
         }
-        world.note("the port opens".into());
-        world.watch.port_opens();
+        world.note(format!("the port {name} opens"));
+        if world.at_port() == Some(port) {
+            world.watch.port_opens();
+        }
         Ok(Box::new(SimulatedPort {
             world: self.clone(),
-            opening: world.line.open(),
+            port,
+            opening: world.lines[port].open(),
         }))
     }
 
@@ -74,6 +81,7 @@ impl Environment for Shared {
 
 struct SimulatedPort {
     world: Shared,
+    port: usize,
     opening: u64,
 }
 
@@ -82,8 +90,8 @@ impl ByteStream for SimulatedPort {}
 impl Drop for SimulatedPort {
     fn drop(&mut self) {
         let mut world = self.world.lock();
-        if world.line.open == Some(self.opening) {
-            world.line.close();
+        if world.lines[self.port].open == Some(self.opening) {
+            world.lines[self.port].close();
         }
     }
 }
@@ -94,7 +102,7 @@ impl AsyncRead for SimulatedPort {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let line = &mut self.world.lock().line;
+        let line = &mut self.world.lock().lines[self.port];
         if line.open != Some(self.opening) {
             return Poll::Ready(Ok(()));
         }
@@ -117,10 +125,10 @@ impl AsyncWrite for SimulatedPort {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let mut world = self.world.lock();
-        if world.line.open != Some(self.opening) || world.trace.breach().is_some() {
+        if world.lines[self.port].open != Some(self.opening) || world.trace.breach().is_some() {
             return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
         }
-        world.write(bytes);
+        world.write(self.port, bytes);
         Poll::Ready(Ok(bytes.len()))
     }
 

@@ -6,6 +6,7 @@
 mod checks;
 mod client;
 mod daemon;
+mod dialect;
 mod environment;
 mod expected;
 #[allow(dead_code)]
@@ -24,9 +25,10 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use self::modem::Protocol;
 use crate::notify::lock;
 
-const DEFAULT_SEEDS: u64 = 300;
+const DEFAULT_SEEDS: u64 = 200;
 const MAX_FAILURES: usize = 10;
 /// In real time. Only a task that spins without yielding takes this long.
 const STALL_TIME: Duration = Duration::from_secs(300);
@@ -44,7 +46,11 @@ struct Work {
     running: BTreeSet<u64>,
 }
 
-fn work_through(work: &Mutex<Work>, results: &mpsc::Sender<(u64, trace::Trace)>) {
+fn work_through(
+    protocol: Protocol,
+    work: &Mutex<Work>,
+    results: &mpsc::Sender<(u64, trace::Trace)>,
+) {
     let next = || {
         let mut work = lock(work);
         let seed = work.waiting.next()?;
@@ -52,7 +58,7 @@ fn work_through(work: &Mutex<Work>, results: &mpsc::Sender<(u64, trace::Trace)>)
         Some(seed)
     };
     while let Some(seed) = next() {
-        let trace = run::play(seed);
+        let trace = run::play(seed, protocol);
         lock(work).running.remove(&seed);
         if results.send((seed, trace)).is_err() {
             return;
@@ -61,7 +67,21 @@ fn work_through(work: &Mutex<Work>, results: &mpsc::Sender<(u64, trace::Trace)>)
 }
 
 #[test]
-fn every_seed_keeps_the_promises() {
+fn every_seed_keeps_the_promises_on_at() {
+    play_every_seed(Protocol::At);
+}
+
+#[test]
+fn every_seed_keeps_the_promises_on_mbim() {
+    play_every_seed(Protocol::Mbim);
+}
+
+#[test]
+fn every_seed_keeps_the_promises_on_qmi() {
+    play_every_seed(Protocol::Qmi);
+}
+
+fn play_every_seed(protocol: Protocol) {
     let first = setting("SIMULATION_FIRST", 0);
     let count = setting("SIMULATION_SEEDS", DEFAULT_SEEDS);
     let work = Arc::new(Mutex::new(Work {
@@ -71,7 +91,7 @@ fn every_seed_keeps_the_promises() {
     let (sender, results) = mpsc::channel();
     for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
         let (work, sender) = (work.clone(), sender.clone());
-        std::thread::spawn(move || work_through(&work, &sender));
+        std::thread::spawn(move || work_through(protocol, &work, &sender));
     }
     drop(sender);
 
@@ -84,7 +104,8 @@ fn every_seed_keeps_the_promises() {
             if failures.is_empty() {
                 println!("{}", trace.ending());
             }
-            let file = std::env::temp_dir().join(format!("radiod-simulation-{seed}.log"));
+            let name = format!("radiod-simulation-{protocol:?}-{seed}.log");
+            let file = std::env::temp_dir().join(name.to_lowercase());
             std::fs::write(&file, trace.to_string()).unwrap();
             failures.push(format!("seed {seed}: {breach} (see {})", file.display()));
             if failures.len() == MAX_FAILURES {
@@ -102,8 +123,9 @@ fn every_seed_keeps_the_promises() {
 /// This fails on a `select!` without `biased;`, or on anything else that leaves order to chance.
 #[test]
 fn a_seed_always_plays_out_alike() {
-    for seed in 0..10 {
-        let [first, second] = [(); 2].map(|()| run::play(seed).to_string());
+    let protocols = [Protocol::At, Protocol::Mbim, Protocol::Qmi];
+    for (seed, protocol) in (0..18).zip(protocols.into_iter().cycle()) {
+        let [first, second] = [(); 2].map(|()| run::play(seed, protocol).to_string());
         let difference = first.lines().zip(second.lines()).find(|(a, b)| a != b);
         assert_eq!(difference, None, "seed {seed}");
     }
@@ -116,6 +138,6 @@ fn rare_seeds_keep_the_promises() {
         1601, 1763, 26_284, 39_223, 43_892, 45_802, 54_175, 72_243, 73_701,
     ];
     for seed in seeds {
-        assert_eq!(run::play(seed).breach(), None, "seed {seed}");
+        assert_eq!(run::play(seed, Protocol::At).breach(), None, "seed {seed}");
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::time::{sleep, timeout};
 
 use super::daemon::Daemon;
+use super::modem::Protocol;
 use super::script::{Event, Gap, Script};
 use super::trace::{Promise, Trace};
 use super::world::{Shared, World};
@@ -17,9 +18,9 @@ const WRITES_TIME: Duration = Duration::from_secs(3);
 
 type Events = std::vec::IntoIter<(Gap, Event)>;
 
-pub fn play(seed: u64) -> Trace {
+pub fn play(seed: u64, protocol: Protocol) -> Trace {
     let Script { setting, events } = Script::new(seed);
-    let world = Shared::new(seed, &setting);
+    let world = Shared::new(seed, protocol, &setting);
     // Syncing a real disk would take most of the time.
     let dir = tempfile::tempdir_in("/dev/shm")
         .or_else(|_| tempfile::tempdir())
@@ -98,8 +99,10 @@ async fn follow(daemon: &Daemon, events: &mut Events) -> Option<(Duration, Optio
 /// Leaves out what cannot happen to the modem as it is now.
 fn befall(world: &mut World, line: &str) {
     let possible = match line.split(' ').next() {
-        Some("prompt" | "data-mode") => world.modem_state()["ports"][0] == "command",
-        Some("cfun") => world.line.plugged,
+        Some("prompt" | "data-mode") => {
+            world.protocol == Protocol::At && world.modem_state()["ports"][0] == "command"
+        }
+        Some("cfun") => world.plugged,
         // The card would take its messages along, out of any daemon's reach.
         Some("sim") if line.starts_with("sim swap") => {
             world.modem_state()["sms"]["storages"]["SM"]["used"] == 0

@@ -70,6 +70,10 @@ impl fmt::Display for Trace {
             write!(out, "{:9.3} ", at.as_secs_f64())?;
             match entry {
                 Entry::Note(text) => writeln!(out, "{text}")?,
+                Entry::Bytes(direction, bytes) if bytes.contains(&0) => {
+                    let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+                    writeln!(out, "    {direction} {hex}")?;
+                }
                 Entry::Bytes(direction, bytes) => {
                     let text = bytes.escape_ascii().to_string();
                     let text = text.replace(r"\r\n", " ").replace(r#"\""#, "\"");

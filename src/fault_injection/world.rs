@@ -10,8 +10,9 @@ use serde_json::Value;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
+use super::dialect;
 use super::expected::Expected;
-use super::modem::{self, Output};
+use super::modem::{self, Output, Protocol};
 use super::script::Setting;
 use super::trace::{Promise, Trace};
 use super::watch::Watch;
@@ -24,7 +25,10 @@ pub struct Shared(Arc<Mutex<World>>);
 
 pub struct World {
     pub modem: modem::Modem,
-    pub line: Line,
+    pub protocol: Protocol,
+    pub plugged: bool,
+    /// To the port that controls the modem, and perhaps to an AT port beside it.
+    pub lines: Vec<Line>,
     pub disk: Disk,
     pub expected: Expected,
     pub watch: Watch,
@@ -37,7 +41,6 @@ pub struct World {
 
 #[derive(Default)]
 pub struct Line {
-    pub plugged: bool,
     /// Counts the openings. Only the latest works, and none after an unplug.
     openings: u64,
     pub open: Option<u64>,
@@ -94,18 +97,27 @@ impl Line {
 }
 
 impl Shared {
-    pub fn new(seed: u64, setting: &Setting) -> Self {
+    pub fn new(seed: u64, protocol: Protocol, setting: &Setting) -> Self {
+        let ports = if protocol == Protocol::At {
+            1
+        } else {
+            1 + seed as usize % 2
+        };
+        let line = |_| Line {
+            bytes_a_tick: setting.bytes_a_ms,
+            ..Line::default()
+        };
         let options = modem::Options {
+            protocol,
+            ports,
             vendor: setting.vendor,
             ..modem::Options::default()
         };
         Self(Arc::new(Mutex::new(World {
             modem: modem::Modem::new(options),
-            line: Line {
-                plugged: true,
-                bytes_a_tick: setting.bytes_a_ms,
-                ..Line::default()
-            },
+            protocol,
+            plugged: true,
+            lines: (0..ports).map(line).collect(),
             disk: Disk {
                 failing: false,
                 slowest_ms: setting.disk_ms,
@@ -133,8 +145,9 @@ impl Shared {
                 let now = world.now();
                 world.modem.advance(now);
                 world.collect();
-                let due = [world.line.carry(now), world.modem.next_deadline()];
-                let due = due.into_iter().flatten().min();
+                let deadline = world.modem.next_deadline();
+                let ticks = world.lines.iter_mut().filter_map(|line| line.carry(now));
+                let due = ticks.chain(deadline).min();
                 due.map(|due| due.saturating_sub(now))
             };
             match wait {
@@ -150,6 +163,14 @@ impl World {
         self.past + self.started.map_or(Duration::ZERO, |at| at.elapsed())
     }
 
+    pub fn at_port(&self) -> Option<usize> {
+        Some(usize::from(self.protocol != Protocol::At)).filter(|&port| port < self.lines.len())
+    }
+
+    pub fn has_calls(&self) -> bool {
+        self.protocol != Protocol::Mbim || self.at_port().is_some()
+    }
+
     pub fn daemon_starts(&mut self) {
         self.started = Some(Instant::now());
         self.watch.daemon_starts();
@@ -158,7 +179,7 @@ impl World {
 
     pub fn daemon_dies(&mut self) {
         (self.past, self.started) = (self.now(), None);
-        self.line.close();
+        self.lines.iter_mut().for_each(Line::close);
         self.note("the daemon dies".into());
     }
 
@@ -179,6 +200,7 @@ impl World {
 
     /// Runs a line of radiod-sim's control language.
     pub fn control(&mut self, line: &str) {
+        let line = &dialect::translate(line, self.protocol);
         self.note(format!("modem: {line}"));
         let result = self.modem.control(line, self.now());
         // A call cannot ring without service, nor end twice.
@@ -203,17 +225,19 @@ impl World {
     pub fn collect(&mut self) {
         for output in self.modem.take_outputs() {
             match output {
-                Output::Bytes { bytes, .. } if self.line.open.is_some() => {
+                Output::Bytes { port, bytes } if self.lines[port].open.is_some() => {
                     self.trace.bytes(self.now(), "<", &bytes);
-                    self.watch.modem_sent(&bytes);
-                    self.line.unread.extend(bytes);
+                    if self.at_port() == Some(port) {
+                        self.watch.modem_sent(&bytes);
+                    }
+                    self.lines[port].unread.extend(bytes);
                 }
                 Output::Bytes { bytes, .. } => self.trace.bytes(self.now(), "< unheard", &bytes),
                 Output::Unplugged => {
-                    self.line.plugged = false;
-                    self.line.close();
+                    self.plugged = false;
+                    self.lines.iter_mut().for_each(Line::close);
                 }
-                Output::Plugged => self.line.plugged = true,
+                Output::Plugged => self.plugged = true,
                 Output::StartRelay(_) | Output::ToRelay(_) | Output::StopRelay => {}
             }
         }

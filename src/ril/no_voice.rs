@@ -18,6 +18,10 @@ impl Voice for NoVoice {
         Box::pin(futures_util::stream::pending())
     }
 
+    fn check_offered(&self) -> Result<(), RilError> {
+        Err(NONE)
+    }
+
     async fn set_up(&self) -> Result<(), RilError> {
         Ok(())
     }

@@ -95,6 +95,11 @@ impl Tone {
 pub trait Voice: Send + Sync {
     fn reports(&self) -> Events<CallReport>;
 
+    /// Fails for a modem that is known to make no calls, so that no radio is turned on for one.
+    fn check_offered(&self) -> Result<(), RilError> {
+        Ok(())
+    }
+
     /// Called whenever the modem may have lost its settings, and again after a passing failure.
     async fn set_up(&self) -> Result<(), RilError>;
 

@@ -376,8 +376,8 @@ fn wwan_at_ports_are_grouped_with_the_link_of_their_pci_device() {
         [
             "mbim:wwan0mbim0 wwan0at0 mhi_hwip0",
             "wwan1p2AT",
-            "wwan3at0",
-            "qmi:wwan2qmi0"
+            "qmi:wwan2qmi0",
+            "wwan3at0"
         ]
     );
 
@@ -386,7 +386,7 @@ fn wwan_at_ports_are_grouped_with_the_link_of_their_pci_device() {
         "E:ID_MM_DEVICE_IGNORE=1\n",
     )
     .unwrap();
-    assert_eq!(modems(&tree), ["wwan1p2AT", "wwan3at0", "qmi:wwan2qmi0"]);
+    assert_eq!(modems(&tree), ["wwan1p2AT", "qmi:wwan2qmi0", "wwan3at0"]);
 }
 
 #[test]

@@ -90,6 +90,16 @@ impl MbimDriver {
         None
     }
 
+    fn note_services(&self, DeviceServices(services): DeviceServices) {
+        for service in services.into_iter().filter_map(|service| service.0) {
+            let commands = service
+                .commands
+                .into_iter()
+                .map(|command| (service.service, command));
+            self.with(|facts| facts.commands.extend(commands));
+        }
+    }
+
     fn hear(&self, body: &Body, is_indication: bool) {
         // A failed reply that has these states still has them right.
         if Status(body.code) == Status::SUCCESS
@@ -153,16 +163,9 @@ impl ControlProtocol for MbimDriver {
                 self.services_if_open().await.ok_or(ChannelError::Mute)?
             }
         };
-        for service in services
-            .into_iter()
-            .flat_map(|list| list.0)
-            .filter_map(|service| service.0)
-        {
-            let commands = service
-                .commands
-                .into_iter()
-                .map(|command| (service.service, command));
-            self.with(|facts| facts.commands.extend(commands));
+        match services {
+            Some(services) => self.note_services(services),
+            None => self.0.chores.schedule([Chore::ReadServices]),
         }
         // The version is binding until CLOSE, so one that a proxy has agreed on stands.
         if version.is_none() && self.offers(&VERSION) {
@@ -271,6 +274,10 @@ impl Driver for MbimDriver {
         };
         let work = async {
             Ok(match chore {
+                Chore::ReadServices => self
+                    .query(DEVICE_SERVICES)
+                    .await
+                    .map(|services| self.note_services(services)),
                 Chore::ReadPacketService => self.query(PACKET_SERVICE).await.map(drop),
                 Chore::ReadCapabilities => self.device_caps().await.map(drop),
                 Chore::ReportSignal => self.report_signal(true).await,

@@ -23,6 +23,7 @@ const MAX_UNREAD_SESSION_EVENTS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Chore {
+    ReadServices,
     ReadPacketService,
     ReadCapabilities,
     ReportSignal,
@@ -50,6 +51,7 @@ pub struct Facts {
     pub pushes_signal: bool,
     /// Set-up holds back until then, since users wait for it.
     pub has_read_registration: bool,
+    pub store_is_full: bool,
     pub lacks_vlans: bool,
     pub attach_apn: Option<String>,
 }

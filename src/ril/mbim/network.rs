@@ -89,10 +89,11 @@ fn signal(state: SignalState, has_extension: bool) -> Signal {
     let scaled = |level: u32, top: u32, base: i16, step: i16| {
         (level <= top).then(|| base + step * level as i16)
     };
+    // The modem may have taken up the extension though its answer was lost.
     let list = state
         .rest
         .and_then(|(_, list)| list?.0)
-        .filter(|_| has_extension);
+        .filter(|_| has_extension || state.rssi > 31);
     // On 5G without its own core, the LTE anchor is what keeps the service.
     let cells = list.into_iter().flatten().filter(|cell| cell.rsrp <= 126);
     let cell = cells.min_by_key(|cell| cell.data_class & LTE == 0);

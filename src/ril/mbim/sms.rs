@@ -35,6 +35,7 @@ impl MbimDriver {
     pub(super) fn hear_sms(&self, body: &Body) {
         let messages = &self.0.unit.messages;
         if let Some((flags, index)) = SMS_STORE_STATUS.read(body) {
+            self.with(|facts| facts.store_is_full = flags & STORE_FULL != 0);
             if flags == NEW_MESSAGE {
                 messages.emit(SmsReport::Stored(Slot {
                     storage: Storage::Mbim,
@@ -128,16 +129,20 @@ impl Storages for Store {
 
     async fn has_unread(&self) -> Result<Option<bool>, RilError> {
         let status = optional(self.modem.query(SMS_STORE_STATUS).await)?;
+        let is_full = status.is_some_and(|(flags, _)| flags & STORE_FULL != 0);
+        self.modem.with(|facts| facts.store_is_full = is_full);
         Ok(Some(status.is_none_or(|(flags, _)| {
             flags & (STORE_FULL | NEW_MESSAGE) != 0
         })))
     }
 
-    /// The modem does not count what it holds, and the collector has its own listing.
+    /// The modem says only whether it is full, and may count slots that new mail cannot use.
     async fn selection(&self) -> Result<Selection, RilError> {
-        let usage = self
-            .slots
-            .map(|total| (Storage::Mbim, Usage { used: 0, total }));
+        let is_full = self.modem.with(|facts| facts.store_is_full);
+        let usage = self.slots.map(|total| {
+            let used = if is_full { total } else { 0 };
+            (Storage::Mbim, Usage { used, total })
+        });
         Ok([usage, None, None])
     }
 
@@ -196,6 +201,7 @@ impl Storages for Store {
     }
 
     async fn delete(&self, index: u32) -> Result<(), RilError> {
+        self.modem.with(|facts| facts.store_is_full = false);
         Ok(self.modem.call(SMS_DELETE, SET, &(BY_INDEX, index)).await?)
     }
 

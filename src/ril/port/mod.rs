@@ -34,7 +34,7 @@ impl PortSpec {
     pub async fn open(&self) -> Result<Box<dyn Port>, PortError> {
         #[cfg(test)]
         if let Some(world) = crate::base::test_environment::current() {
-            return Ok(Box::new(world.open_port()?));
+            return Ok(Box::new(world.open_port(&self.address.to_string())?));
         }
         let opening = async {
             Ok::<Box<dyn Port>, PortError>(match &self.address {

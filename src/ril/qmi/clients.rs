@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use super::codec::{Tlv, Tlvs};
-use super::driver::{Holdings, Leg, QmiDriver};
+use super::driver::{Facts, Holdings, Leg, QmiDriver};
 use super::error::{Code, QmiError};
 use super::frame::{Frame, Message, message};
 use super::messages::ctl;
@@ -93,23 +93,43 @@ impl QmiDriver {
         if !self.offers(service) {
             return Err(QmiError::Lacks("QMI service for that"));
         }
+        self.release_unheard().await?;
         self.note(|holdings| holdings.allocating = Some(service))
             .await;
+        self.with(|facts| {
+            let is_free = |id: &u8| !facts.is_granted((service, *id));
+            let next = (1..=HIGHEST_STRAY_ID)
+                .find(is_free)
+                .filter(|_| !facts.is_proxied);
+            facts.unheard = next.map(|id| (service, id));
+        });
         let request = self.number(ctl::ALLOCATE.request(0, &Tlv(service)));
         self.with(|facts| facts.allocations.insert(request.transaction));
         let reply = self.exchange(request, ctl::ALLOCATE.time, false).await?;
+        self.with(|facts| facts.unheard = None);
         self.note(|holdings| holdings.allocating = None).await;
         let Tlv::<1, (u8, u8)>((_, id)) = reply.reply()?;
         Ok(id)
+    }
+
+    /// The modem may have granted an id whose reply was lost.
+    async fn release_unheard(&self) -> Result<(), QmiError> {
+        if let Some(client) =
+            self.with(|facts| facts.unheard.filter(|&client| !facts.is_granted(client)))
+        {
+            let _ = answered(self.call_as(0, ctl::RELEASE, Tlv(client)).await)?;
+        }
+        Ok(())
     }
 
     /// Called with every reply.
     pub(super) fn hear_allocation(&self, frame: &Frame) {
         if let Some(Tlv(client)) = ctl::ALLOCATE.reply_in(frame) {
             self.with(|facts| {
-                if facts.allocations.remove(&frame.transaction)
-                    && !facts.holdings.clients.contains(&client)
-                {
+                if !facts.allocations.remove(&frame.transaction) {
+                    facts.granted_to_others.insert(client);
+                } else if !facts.holdings.clients.contains(&client) {
+                    facts.granted_to_others.remove(&client);
                     facts.holdings.clients.push(client);
                 }
             });
@@ -256,6 +276,12 @@ fn answered<T>(result: Result<T, QmiError>) -> Result<Result<T, Code>, QmiError>
         Err(QmiError::Modem(code)) => Ok(Err(code)),
         Err(QmiError::Malformed(_)) => Ok(Err(Code::INTERNAL)),
         result => result.map(Ok),
+    }
+}
+
+impl Facts {
+    fn is_granted(&self, client: (u8, u8)) -> bool {
+        self.holdings.clients.contains(&client) || self.granted_to_others.contains(&client)
     }
 }
 

@@ -68,6 +68,10 @@ pub struct Facts {
     pub holdings: Holdings,
     /// The transactions of radiod's own requests for an id. Each is heard even after its caller has left.
     pub allocations: BTreeSet<u16>,
+    /// The id that the last of those has probably got, until its reply says.
+    pub unheard: Option<(u8, u8)>,
+    /// Those that the proxy's clients have had, of which there are at most 65,536.
+    pub granted_to_others: BTreeSet<(u8, u8)>,
     /// radiod has put it in low power.
     pub turned_off: bool,
     /// The kind of the card's application in use, and its slot from 0.

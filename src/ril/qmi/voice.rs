@@ -121,6 +121,12 @@ impl Voice for QmiDriver {
             .translated(|_| Some(CallReport::Progress))
     }
 
+    fn check_offered(&self) -> Result<(), RilError> {
+        self.offers(voice::VOICE)
+            .then_some(())
+            .ok_or(RilError::Lacks("QMI service for calls"))
+    }
+
     async fn set_up(&self) -> Result<(), RilError> {
         Ok(self.call(voice::REPORT_CALLS, Tlv(1)).await?)
     }

@@ -42,6 +42,7 @@ impl Voice {
     pub async fn dial(&self, number: &str) -> Result<u32> {
         let number = Number::parse(number)
             .map_err(|error| ErrorKind::InvalidArgument.because(error.to_string()))?;
+        self.0.ril.check_offered()?;
         let (kind, turn) = if self.is_emergency(number.as_str()) || self.is_listed(&number).await {
             let turn = self.0.dialling_emergency.clone().try_acquire_owned();
             (Kind::Emergency, turn.ok())
