@@ -9,6 +9,7 @@ from .sections import footprint, scaling, soak, speed, store
 RIVALS = {"ofono": "oFono", "modemmanager": "ModemManager"}
 RIVAL_ROWS = (
     speed.REGISTERED,
+    *map(speed.CONTROL_REGISTERED.format, speed.CONTROL_PROTOCOLS),
     speed.POWER_CYCLE,
     speed.SERVICE_LOST,
     speed.SERVICE_REGAINED,

@@ -6,7 +6,7 @@ from typing import Any
 from .. import bus
 from .peer import Daemon
 
-PATH, MODEM, NETWORK = "/bench", "org.ofono.Modem", "org.ofono.NetworkRegistration"
+MODEM, NETWORK = "org.ofono.Modem", "org.ofono.NetworkRegistration"
 STATES = {"registered": "home", "unregistered": "off"}
 
 
@@ -14,6 +14,7 @@ class Ofono(Daemon):
     service = "org.ofono"
     remedy = "apt-get install --no-install-recommends ofono"
     has_network = False
+    path = "/bench"
 
     @staticmethod
     def executable() -> str:
@@ -22,13 +23,16 @@ class Ofono(Daemon):
     def prepare(self) -> tuple[list[str], dict[str, str]]:
         config = self.dir / "phonesim.conf"
         config.write_text(f"[bench]\nAddress=127.0.0.1\nPort={self.modem.serve_tcp()}\n")
+        self.forget_sims()
+        return ["--nodetach", "--noplugin=udevng"], {"OFONO_PHONESIM_CONFIG": str(config)}
+
+    def forget_sims(self) -> None:
         state = Path("/var/lib/ofono")  # On the sandbox's tmpfs.
         state.unlink(missing_ok=True)
         state.symlink_to(self.dir)
-        return ["--nodetach", "--noplugin=udevng"], {"OFONO_PHONESIM_CONFIG": str(config)}
 
     def _set(self, name: str, value: bool) -> bus.Call:
-        return self.call(PATH, MODEM, "SetProperty", "sv", name, value)
+        return self.call(self.path, MODEM, "SetProperty", "sv", name, value)
 
     def on_name(self) -> None:
         self.hotplug(True)
@@ -57,12 +61,12 @@ class Ofono(Daemon):
         self._set("Online", on).check()
 
     def read_registration(self) -> None:
-        self.bus.call_blocking(self.service, PATH, NETWORK, "GetProperties", "", ())
+        self.bus.call_blocking(self.service, self.path, NETWORK, "GetProperties", "", ())
 
     def scan(self) -> bus.Call:
-        return self.call(PATH, NETWORK, "Scan")
+        return self.call(self.path, NETWORK, "Scan")
 
     def set_pin_enabled(self, enabled: bool, pin: str) -> bus.Call:
         return self.call(
-            PATH, "org.ofono.SimManager", "LockPin" if enabled else "UnlockPin", "ss", "pin", pin
+            self.path, "org.ofono.SimManager", "LockPin" if enabled else "UnlockPin", "ss", "pin", pin
         )

@@ -7,6 +7,7 @@ from . import faults, footprint, scaling, soak, speed, store
 
 SECTIONS: dict[str, Callable[[Options], Samples]] = {
     "startup": speed.startup,
+    "mbim-qmi": speed.control_startup,
     "power": speed.power_cycle,
     "latency": speed.latency,
     "read": speed.reads,

@@ -10,9 +10,12 @@ from .. import bus
 from ..modem import REALISTIC
 from ..modem.device import HOME, SEARCHING
 from ..peers import DAEMONS, PEERS, Daemon, Radiod
+from ..peers.control import CONTROL_DAEMONS
 from ..results import Options, Samples
 
 REGISTERED = "start to registered, ms"
+CONTROL_PROTOCOLS = ("MBIM", "QMI")
+CONTROL_REGISTERED = "start to registered on {}, ms"
 POWER_CYCLE = "radio off, on, registered, ms"
 SERVICE_LOST = "report to signal, service lost, ms"
 SERVICE_REGAINED = "report to signal, service regained, ms"
@@ -45,6 +48,19 @@ def startup(options: Options) -> Samples:
             yield "commands until quiet", name, len(log)
             if isinstance(daemon, Radiod) and (empty := daemon.empty_properties()):
                 raise RuntimeError(f"radiod never filled {', '.join(empty)}")
+
+
+def control_startup(options: Options) -> Samples:
+    """From exec to registered on MBIM and QMI, at 20 ms a request."""
+    for protocol, _, name in itertools.product(CONTROL_PROTOCOLS, range(options.runs), options.daemons):
+        daemon = CONTROL_DAEMONS[name](REALISTIC)
+        daemon.protocol = protocol.lower()
+        with daemon:
+            log, registered = daemon.modem.log, daemon.changed
+            daemon.settle(0.5)
+            yield CONTROL_REGISTERED.format(protocol), name, (registered - daemon.started) * 1e3
+            yield f"{protocol} requests until registered", name, sum(each.time < registered for each in log)
+            yield f"{protocol} requests until quiet", name, len(log)
 
 
 def power_cycle(options: Options) -> Samples:
