@@ -47,7 +47,8 @@ impl Modem {
         let done = match text[..] {
             [] => Ok(()),
             ["state"] => return Ok(self.state()),
-            ["log"] => return Ok(self.script.log()),
+            ["log"] => return Ok(self.script.log(false)),
+            ["log", "arguments"] => return Ok(self.script.log(true)),
             ["messages"] => return Ok(self.message_names()),
             ["help"] => return Ok(json!({"help": HELP})),
             ["signal", level] => self.signal.set(level),

@@ -185,21 +185,25 @@ impl Modem {
     }
 
     /// Every request takes the `reply` delay in its turn. The `slow` part holds up no other.
-    pub(super) fn enqueue(&mut self, name: &str, frame: Vec<u8>, slow: Duration) {
-        self.script.note_command(name);
+    pub(super) fn enqueue(&mut self, name: &str, arguments: &str, frame: Vec<u8>, slow: Duration) {
+        let line = format!("{name}{arguments}");
+        self.script.note_request(&line, name.len());
         if self.faults.mute || self.function.pending.len() == PENDING_LIMIT {
             return;
         }
         let turn = self.delays.reply + std::mem::take(&mut self.faults.late);
         self.function.busy_until = self.function.busy_until.max(self.now) + turn;
         let soonest = self.function.busy_until;
-        let (due, verdict) = match self.script.action_for(name) {
+        let (due, verdict) = match self.script.action_for(&line) {
             None => (Some(soonest + slow), Verdict::Run),
             Some(Action::Silent) => return,
             Some(Action::Hold) => (None, Verdict::Run),
             Some(Action::Lose) => (Some(soonest + slow), Verdict::Lose),
             Some(Action::Delay(extra)) => (Some(soonest + slow + extra), Verdict::Run),
             Some(Action::Refuse(code)) => (Some(soonest), Verdict::Refuse(Some(code))),
+            Some(Action::Reply(words)) if words == [b"OK"] => {
+                (Some(soonest), Verdict::Reply(Vec::new()))
+            }
             Some(Action::Reply(words)) => {
                 let body = unhex(&String::from_utf8_lossy(&words.concat()));
                 (

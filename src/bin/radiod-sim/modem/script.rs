@@ -32,7 +32,8 @@ struct Rule {
 pub struct Script {
     rules: Vec<Rule>,
     total: u64,
-    commands: VecDeque<String>,
+    /// Each with its arguments, and where those begin.
+    commands: VecDeque<(String, usize)>,
     interruptions: VecDeque<String>,
     /// How often each indication was sent.
     indications: BTreeMap<&'static str, u64>,
@@ -88,8 +89,12 @@ impl Script {
     }
 
     pub fn note_command(&mut self, line: &str) {
+        self.note_request(line, line.len());
+    }
+
+    pub fn note_request(&mut self, line: &str, name_length: usize) {
         self.total += 1;
-        remember(&mut self.commands, line.into());
+        remember(&mut self.commands, (line.into(), name_length));
     }
 
     pub fn note_indication(&mut self, name: &'static str) {
@@ -103,9 +108,16 @@ impl Script {
         );
     }
 
-    pub fn log(&self) -> Value {
+    pub fn log(&self, with_arguments: bool) -> Value {
+        let commands = self
+            .commands
+            .iter()
+            .map(|(line, name_length)| match with_arguments {
+                true => line,
+                false => &line[..*name_length],
+            });
         json!({
-            "total": self.total, "commands": self.commands, "interruptions": self.interruptions,
+            "total": self.total, "commands": Vec::from_iter(commands), "interruptions": self.interruptions,
             "indications": self.indications,
         })
     }

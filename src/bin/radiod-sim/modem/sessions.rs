@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::Modem;
 use super::addresses::Addresses;
 use super::attach::ATTACH_CID;
-use super::data::{Context, Credentials, DEFAULT_APN, Data, MAX_CID, OPTION_NOT_SUPPORTED};
+use super::data::{Context, Credentials, Data, MAX_CID, OPTION_NOT_SUPPORTED};
 use super::function::Event;
 use super::network::Technology;
 
@@ -212,18 +212,15 @@ impl Modem {
         stored.ok()
     }
 
-    /// What the modem is attached with, on LTE and 5G.
+    /// What the modem is attached with, on LTE and 5G, if the attach has taken a context.
     pub(super) fn attach_profile(&self) -> Option<Profile> {
         use Technology::{Lte, LteNr, Nr};
         if !self.network.attached() || !matches!(self.network.technology, Lte | LteNr | Nr) {
             return None;
         }
         let mut profile = self.profile(ATTACH_CID)?;
-        if let Some(bearer) = &self.data.contexts[&ATTACH_CID].bearer {
-            (profile.apn, profile.kind) = (bearer.apn.clone(), kind_of(&bearer.addresses));
-        } else if profile.apn.is_empty() {
-            profile.apn = DEFAULT_APN.into();
-        }
+        let bearer = self.data.contexts[&ATTACH_CID].bearer.as_ref()?;
+        (profile.apn, profile.kind) = (bearer.apn.clone(), kind_of(&bearer.addresses));
         Some(profile)
     }
 

@@ -166,6 +166,22 @@ fn word(message: &[u8], index: usize) -> Option<u32> {
     Reader(message.get(index * 4..)?).u32().ok()
 }
 
+/// What tells one use of a request from another, for overrides and the log.
+fn arguments(name: &str, buffer: &[u8]) -> Option<String> {
+    let number = |index| Some(word(buffer, index)?.to_string());
+    match name {
+        "basic/radio-state=" | "basic/packet-service=" | "ussd/ussd=" => number(0),
+        "sms/read?" | "sms/delete=" => number(1),
+        "basic/register-state=" => number(2),
+        "basic/connect=" => {
+            let mut input = buffer::Input::new(buffer);
+            input.skip(8).ok()?;
+            Some(format!("{},{}", number(1)?, input.text().ok()?))
+        }
+        _ => None,
+    }
+}
+
 pub fn framing(input: &[u8]) -> Framing {
     match (u32::from(input[0]), word(input, 0), word(input, 1)) {
         (OPEN..=HOST_ERROR, None | Some(OPEN..=HOST_ERROR), None) => Framing::Incomplete,
@@ -182,8 +198,8 @@ impl Modem {
     pub(super) fn receive_mbim(&mut self, frame: Vec<u8>) {
         let transaction = word(&frame, 2).unwrap_or_default();
         match word(&frame, 0) {
-            Some(OPEN) => self.enqueue("open", frame, Duration::ZERO),
-            Some(CLOSE) => self.enqueue("close", frame, Duration::ZERO),
+            Some(OPEN) => self.enqueue("open", "", frame, Duration::ZERO),
+            Some(CLOSE) => self.enqueue("close", "", frame, Duration::ZERO),
             Some(COMMAND) => {
                 if let Err(error) = self.receive_fragment(frame) {
                     self.script.note_command(GARBAGE);
@@ -226,7 +242,8 @@ impl Modem {
             "sms/send=" => self.delays.send,
             _ => Duration::ZERO,
         };
-        self.enqueue(&name, message, slow);
+        let arguments = arguments(&name, request.buffer).unwrap_or_default();
+        self.enqueue(&name, &arguments, message, slow);
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use super::super::sim::Lock;
 use super::super::wire::{Put, counted};
 use super::indications::{Topic, choose_topics};
 use super::pin;
-use super::services::{DMS, Requests};
+use super::services::{DMS, Requests, supported_messages};
 use super::tlv::{
     AUTHENTICATION_FAILED, DONE, INTERNAL, INVALID_ARGUMENT, INVALID_TRANSITION, Input,
     MISSING_ARGUMENT, NO_EFFECT, NOT_PROVISIONED, Reply, SIM_NOT_READY, tlvs,
@@ -21,6 +21,7 @@ const MODE_ONLY_LOW_POWER: u8 = 7;
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "dms/get-supported-messages", supported_messages::<DMS>),
     (0x01, "dms/set-event-report", set_event_report),
     (0x20, "dms/get-capabilities", capabilities),
     (0x21, "dms/get-manufacturer", |modem, _| identity(modem, 0)),

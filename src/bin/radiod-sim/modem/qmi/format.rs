@@ -3,7 +3,7 @@
 use super::super::Modem;
 use super::super::wire::Put;
 use super::Qmi;
-use super::services::Requests;
+use super::services::{Requests, WDA, supported_messages};
 use super::tlv::{Failure, INVALID_DATA_FORMAT, INVALID_OPERATION, Input, Reply, tlvs};
 
 const RAW_IP: u32 = 2;
@@ -12,6 +12,11 @@ const MOST_DATAGRAMS: u32 = 32;
 const MOST_BYTES: u32 = 16_384;
 
 pub const REQUESTS: Requests = &[
+    (
+        0x001E,
+        "wda/get-supported-messages",
+        supported_messages::<WDA>,
+    ),
     (0x20, "wda/set-data-format", set),
     (0x21, "wda/get-data-format", get),
 ];

@@ -220,7 +220,40 @@ impl Modem {
             "wms/raw-send" => self.delays.send,
             _ => Duration::ZERO,
         };
-        self.enqueue(&name, frame, slow);
+        let arguments = self
+            .qmi_arguments(&name, &frame)
+            .map(|text| format!("={text}"));
+        self.enqueue(&name, &arguments.unwrap_or_default(), frame, slow);
+    }
+
+    /// What tells one use of a request from another, for overrides and the log.
+    fn qmi_arguments(&self, name: &str, frame: &[u8]) -> Option<String> {
+        let request = Request::parse(frame).ok()?;
+        let input = Input::parse(request.client, request.tlvs?).ok()?;
+        let first_byte = |kind| Some(input.find(kind)?.u8().ok()?.to_string());
+        let client = self
+            .qmi
+            .memory
+            .clients
+            .get(&(request.service, request.client));
+        let family = if client.is_some_and(|client| client.ipv6) {
+            6
+        } else {
+            4
+        };
+        match name {
+            "dms/set-operating-mode" => first_byte(0x01),
+            "nas/attach-detach" => first_byte(0x10),
+            "nas/set-system-selection-preference" => first_byte(0x16),
+            "wds/start-network" => Some(format!(
+                "{family},{}",
+                input.text(0x14).ok()?.unwrap_or_default()
+            )),
+            "wds/stop-network" => Some(family.to_string()),
+            "wms/list-messages" => Some(format!("{},{}", first_byte(0x11)?, first_byte(0x01)?)),
+            "wms/delete" => Some(input.u32(0x10).ok()??.to_string()),
+            _ => None,
+        }
     }
 
     pub(super) fn run_qmi(&mut self, frame: &[u8], verdict: Verdict) {

@@ -3,7 +3,7 @@
 use super::super::Modem;
 use super::super::wire::{Put, Reader, counted, le, utf16_le};
 use super::indications::{Topic, choose_topics};
-use super::services::{NAS, Requests};
+use super::services::{NAS, Requests, supported_messages};
 use super::signal;
 use super::system::{self, Form, plmn, plmn_with_digits};
 use super::tlv::{
@@ -15,6 +15,7 @@ const ALL_MODES: u16 = 0x5C;
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "nas/get-supported-messages", supported_messages::<NAS>),
     (0x02, "nas/set-event-report", set_event_report),
     (0x03, "nas/register-indications", register_indications),
     (0x20, "nas/get-signal-strength", signal::strength),

@@ -1,8 +1,9 @@
 //! The services, and which of their messages this firmware has.
 
 use super::super::fcc::Maker;
+use super::super::wire::{Put, counted_long};
 use super::super::{Modem, Protocol};
-use super::tlv::{Failure, Input, NOT_SUPPORTED, Reply, UNKNOWN_MESSAGE};
+use super::tlv::{Failure, Input, NOT_SUPPORTED, Reply, UNKNOWN_MESSAGE, tlvs};
 use super::{ctl, dms, format, indications, nas, system, uim, voice, wds, wms};
 
 pub const CTL: u8 = 0;
@@ -70,6 +71,15 @@ pub fn handler(modem: &Modem, service: u8, message: u16) -> Result<Handler, Fail
             .map(|request| request.2)
             .ok_or(UNKNOWN_MESSAGE),
     }
+}
+
+/// One bit for each message id. The makers' own, from 0x5555 on, are not listed.
+pub fn supported_messages<const SERVICE: u8>(modem: &mut Modem, _: &Input) -> Reply {
+    let mut bits = [0_u8; 32];
+    for message in (0..=0xFF).filter(|&message| handler(modem, SERVICE, message).is_ok()) {
+        bits[usize::from(message / 8)] |= 1 << (message % 8);
+    }
+    Ok(tlvs! { 0x10: counted_long(&bits); })
 }
 
 pub fn service_name(id: u8) -> String {

@@ -7,7 +7,7 @@ use super::super::text::semi_octets;
 use super::super::wire::{Put, Reader, counted, counted_long, le};
 use super::indications::{Topic, choose_topic};
 use super::pin;
-use super::services::{Requests, UIM};
+use super::services::{Requests, UIM, supported_messages};
 use super::tlv::{
     ACCESS_DENIED, DONE, Failure, INTERNAL, INVALID_ARGUMENT, Input, MISSING_ARGUMENT, NO_EFFECT,
     NO_FILE, Reply, array, tlvs,
@@ -30,6 +30,7 @@ const FINE: [u8; 2] = [0x90, 0];
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "uim/get-supported-messages", supported_messages::<UIM>),
     (0x20, "uim/read-transparent", read_transparent),
     (0x21, "uim/read-record", read_record),
     (0x24, "uim/get-file-attributes", attributes),

@@ -6,7 +6,7 @@ use super::super::text::{Charset, hex, utf16};
 use super::super::ussd::Notice;
 use super::super::wire::{Put, counted, le, utf16_le};
 use super::indications::{Topic, choose_topics};
-use super::services::{Requests, VOICE};
+use super::services::{Requests, VOICE, supported_messages};
 use super::system::radio;
 use super::tlv::{
     DONE, Failure, INCOMPATIBLE_STATE, INVALID_ARGUMENT, INVALID_ID, Input, MISSING_ARGUMENT,
@@ -21,6 +21,7 @@ const ANY_CALL: u8 = 0xFF;
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "voice/get-supported-messages", supported_messages::<VOICE>),
     (0x03, "voice/indication-register", register_indications),
     (0x20, "voice/dial-call", dial),
     (0x21, "voice/end-call", end),

@@ -8,7 +8,7 @@ use super::super::sessions::{Profile, REGULAR_DEACTIVATION, Session};
 use super::super::wire::{Put, counted, le};
 use super::Client;
 use super::indications::{Topic, choose_topics};
-use super::services::{Requests, WDS};
+use super::services::{Requests, WDS, supported_messages};
 use super::tlv::{
     CALL_FAILED, DONE, Failure, INVALID_ARGUMENT, INVALID_HANDLE, INVALID_OPERATION,
     INVALID_PROFILE, Input, MISSING_ARGUMENT, NO_EFFECT, OUT_OF_CALL, POLICY_MISMATCH, Reply,
@@ -38,6 +38,7 @@ const PDP_TYPES: [(u8, &str); 3] = [(0, "IP"), (2, "IPV6"), (3, "IPV4V6")];
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "wds/get-supported-messages", supported_messages::<WDS>),
     // There are no statistics or bearer changes to report.
     (0x01, "wds/set-event-report", |_, _| DONE),
     (0x03, "wds/indication-register", |modem, input| choose_topics(modem, WDS, input, &[(0x12, Topic::Addresses)])),

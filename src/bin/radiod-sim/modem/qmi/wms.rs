@@ -5,7 +5,7 @@ use super::super::wire::{Put, Reader, counted_long, le};
 use super::super::{Modem, pdu};
 use super::Qmi;
 use super::indications::{Topic, choose_topics};
-use super::services::{Requests, WMS};
+use super::services::{Requests, WMS, supported_messages};
 use super::tlv::{
     ACK_NOT_SENT, DEVICE_NOT_READY, DONE, Failure, INVALID_ARGUMENT, INVALID_INDEX, Input,
     MALFORMED, MISSING_ARGUMENT, NO_ENTRY, Reply, tlvs,
@@ -20,6 +20,7 @@ const TAGS: [u32; 2] = [READ, UNREAD];
 
 #[rustfmt::skip]
 pub const REQUESTS: Requests = &[
+    (0x001E, "wms/get-supported-messages", supported_messages::<WMS>),
     (0x01, "wms/set-event-report", |modem, input| choose_topics(modem, WMS, input, &[(0x10, Topic::Messages)])),
     (0x20, "wms/raw-send", send),
     (0x22, "wms/raw-read", read),
