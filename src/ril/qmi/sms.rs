@@ -93,7 +93,7 @@ impl Sms for QmiDriver {
         Box::new(Stores {
             modem: self.clone(),
             is_absent: false,
-            receiving: IN_MODEM,
+            readable: Vec::new(),
             selected: IN_MODEM,
             sim_slots: 0,
         })
@@ -127,7 +127,7 @@ impl Sms for QmiDriver {
 struct Stores {
     modem: QmiDriver,
     is_absent: bool,
-    receiving: u8,
+    readable: Vec<u8>,
     selected: u8,
     /// 0 if the card does not say.
     sim_slots: u32,
@@ -174,12 +174,12 @@ impl Storages for Stores {
         } {
             readable.extend(optional(self.modem.list_tagged(store, UNREAD).await)?.map(|_| store));
         }
-        self.receiving = readable.first().copied().unwrap_or(IN_MODEM);
+        let receiving = readable.first().copied().unwrap_or(IN_MODEM);
         let store_of = |class| {
             if class == SIM_CLASS && readable.contains(&ON_SIM) {
                 ON_SIM
             } else {
-                self.receiving
+                receiving
             }
         };
         let routes = (0..CLASSES)
@@ -198,7 +198,8 @@ impl Storages for Stores {
         )?;
         self.sim_slots = attributes.map_or(0, |Tlv(attributes)| attributes.records.into());
         self.is_absent = readable.is_empty();
-        Ok(readable.into_iter().map(storage).collect())
+        self.readable = readable;
+        Ok(self.readable.iter().copied().map(storage).collect())
     }
 
     async fn wants_set_up(&mut self) -> Result<bool, RilError> {
@@ -209,14 +210,14 @@ impl Storages for Stores {
         self.is_absent
     }
 
+    /// Class 2 goes to the SIM whatever else is chosen, so each store is asked.
     async fn has_unread(&self) -> Result<Option<bool>, RilError> {
-        Ok(Some(
-            !self
-                .modem
-                .list_tagged(self.receiving, UNREAD)
-                .await?
-                .is_empty(),
-        ))
+        for &store in &self.readable {
+            if !self.modem.list_tagged(store, UNREAD).await?.is_empty() {
+                return Ok(Some(true));
+            }
+        }
+        Ok(Some(false))
     }
 
     /// The modem does not count what it holds, and the collector has its own listing.

@@ -137,7 +137,7 @@ impl Collector {
             .map(|&(_, left)| left)
     }
 
-    /// False if the slot was not found, which calls for a sweep.
+    /// False calls for a sweep: the slot was not found, or stays in use and may have been the last.
     pub async fn read(&mut self, slot: Slot) -> Result<bool> {
         // A modem that can neither choose nor list may still read what it announces.
         let storage = match self.modem.are_absent() {
@@ -159,7 +159,7 @@ impl Collector {
             return Ok(false);
         };
         self.collect(storage, vec![entry], false).await?;
-        Ok(true)
+        Ok(!self.keeps(storage))
     }
 
     /// Goes on past a storage that fails, so that it cannot hold up the others.
@@ -227,8 +227,7 @@ impl Collector {
             self.make_room(storage, &haul.spared).await?;
             left = left.saturating_sub(1);
         }
-        if self.keeps(storage) && usage.is_some_and(|usage| usage.total > 0 && left >= usage.total)
-        {
+        if self.keeps(storage) && self.is_full(usage, left).await? == Some(true) {
             self.congestion = Some(
                 "the SIM is full and keep_on_sim is set, so the network holds new messages back"
                     .into(),
@@ -243,15 +242,19 @@ impl Collector {
         if haul.spared.is_empty() || haul.inbox_full || haul.freed > 0 {
             return Ok(false);
         }
+        // One that may be full gives up one, once.
+        let has_news = haul.spared.iter().any(|(_, taken)| *taken == Taken::Saved);
+        Ok(self.is_full(usage, left).await?.unwrap_or(has_news))
+    }
+
+    /// `None` where the selected storage does not tell its size.
+    async fn is_full(&self, usage: Option<Usage>, left: u32) -> Result<Option<bool>> {
         let usage = match usage {
             Some(usage) => Some(usage),
             None => self.modem.selection().await?[0].map(|(_, usage)| usage),
         };
-        Ok(match usage.filter(|usage| usage.total > 0) {
-            Some(usage) => left.max(usage.used) >= usage.total,
-            // It may be full, so one goes, once.
-            None => haul.spared.iter().any(|(_, taken)| *taken == Taken::Saved),
-        })
+        let usage = usage.filter(|usage| usage.total > 0);
+        Ok(usage.map(|usage| left.max(usage.used) >= usage.total))
     }
 
     /// Frees one slot. Its claim stays, in case the modem only says that it has deleted it.
