@@ -16,6 +16,7 @@ use crate::ril::ussd::{
 
 const ASCII: u8 = 1;
 const UCS2: u8 = 3;
+const FACILITY_NOT_SUPPORTED: u16 = 121;
 
 /// Some modems give no UTF-16 beside the text in the network's coding.
 fn text(coded: Option<UssdText>, utf16: Option<List<u16>>) -> String {
@@ -39,10 +40,11 @@ impl QmiDriver {
             };
             (status, text(received.text, received.utf16))
         } else if let Some(ended) = voice::USSD_ENDED.indication_in(frame) {
-            if let Some(error @ 1..) = ended.error {
-                return self.0.ussd_failures.emit(Code(error));
+            match (ended.error, ended.cause) {
+                (_, Some(FACILITY_NOT_SUPPORTED)) => (UssdStatus::Unsupported, String::new()),
+                (Some(error @ 1..), _) => return self.0.ussd_failures.emit(Code(error)),
+                _ => (UssdStatus::Done, text(ended.text, ended.utf16)),
             }
-            (UssdStatus::Done, text(ended.text, ended.utf16))
         } else if voice::USSD_RELEASED.is(frame) {
             (UssdStatus::EndedByNetwork, String::new())
         } else {

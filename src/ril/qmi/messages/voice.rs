@@ -53,6 +53,7 @@ tlvs! {
     }
     UssdEnded {
         0x10 error: u16,
+        0x11 cause: u16,
         0x12 text: UssdText,
         0x14 utf16: List<u16>,
     }
