@@ -3,6 +3,7 @@
 mod cause;
 mod dial;
 mod failure;
+mod given_address;
 mod link_driver;
 mod reserved;
 mod session;
@@ -14,6 +15,7 @@ use async_trait::async_trait;
 pub(super) use self::cause::SessionCause;
 pub use self::dial::{Auth, Dial, IpType, Method};
 pub use self::failure::{Cause, Failure, Fallback};
+pub(super) use self::given_address::given_ipv6;
 pub(super) use self::link_driver::LinkDriver;
 pub use self::reserved::is_reserved_apn;
 pub(super) use self::reserved::{OperatorContexts, network_identifier, operator_contexts};

@@ -22,6 +22,8 @@ use crate::ril::error::optional;
 const MAX_SESSIONS: usize = 3;
 const CONNECT_SECONDS: u64 = 180;
 const DISCONNECT_SECONDS: u64 = 45;
+/// How long a disconnect is still waited for once the session is gone, as it is with the radio off.
+const REPLY_GRACE: Duration = Duration::from_secs(3);
 const ACTIVATED: u32 = 1;
 const ACTIVATING: u32 = 2;
 const DEACTIVATED: u32 = 3;
@@ -67,11 +69,13 @@ fn add_family<const N: usize>(
         let Some(host) = address(element).map(Prefix::host) else {
             continue;
         };
-        // A mobile network always gives IPv6 a whole /64, though some modems say 128 or 120.
         let length = Some(element[0]).filter(|length| (1..=host.length).contains(length));
-        settings.add_address(Prefix {
-            length: length.unwrap_or(host.length).min(64),
-            ..host
+        settings.add_address(match host.address {
+            IpAddr::V6(address) => given_ipv6(address),
+            IpAddr::V4(_) => Prefix {
+                length: length.unwrap_or(host.length),
+                ..host
+            },
         });
     }
     // Beside a link-local address alone, advertisements name the router.
@@ -168,6 +172,7 @@ impl MbimDriver {
 
     /// Deactivating an idle session takes some modems over 30 s.
     async fn deactivate(&self, session: u32) -> Result<(), MbimError> {
+        let mut events = self.0.sessions.register();
         if optional(self.session_state(session).await)?
             .flatten()
             .is_some()
@@ -177,8 +182,17 @@ impl MbimDriver {
                 context_type: INTERNET,
                 ..SetConnect::default()
             };
-            self.call(CONNECT.within(DISCONNECT_SECONDS), SET, &request)
-                .await?;
+            let ended = async {
+                while !matches!(events.next().await, Ok((id, BearerEvent::Ended)) if id == session)
+                {
+                }
+                sleep(REPLY_GRACE).await;
+            };
+            tokio::select! {
+                biased;
+                reply = self.call(CONNECT.within(DISCONNECT_SECONDS), SET, &request) => drop(reply?),
+                () = ended => {}
+            }
         }
         Ok(())
     }

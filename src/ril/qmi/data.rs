@@ -1,12 +1,14 @@
 //! Packet data, on QMI: a session has one leg for each family, and each leg a WDS client.
 
 use std::net::{IpAddr, Ipv4Addr};
+use std::time::Duration;
 
 use async_trait::async_trait;
+use tokio::time::sleep;
 
 use super::clients::SESSION_DOWN;
 use super::codec::{Rest, Tlv, Tlvs};
-use super::driver::{Format, QmiDriver};
+use super::driver::{Format, Leg, QmiDriver};
 use super::error::QmiError;
 use super::frame::Frame;
 use super::messages::wds::{self, Settings, Start, Started};
@@ -21,6 +23,8 @@ const MAX_SESSIONS: usize = 3;
 /// Servers, address, gateway, MTU and family. Asking for more crashes some firmware.
 const USED_SETTINGS: u32 = 0xA310;
 const CAUSE_OF_3GPP: u16 = 6;
+/// How long a stop is still waited for once the session is gone, as it is with the radio off.
+const REPLY_GRACE: Duration = Duration::from_secs(5);
 
 pub fn add_settings(settings: &mut IpSettings, given: &Settings) {
     let v4 = |bits: Option<u32>| bits.map(|bits| IpAddr::from(Ipv4Addr::from_bits(bits)));
@@ -29,11 +33,7 @@ pub fn add_settings(settings: &mut IpSettings, given: &Settings) {
         settings.add_address(masked.unwrap_or(Prefix::host(address)));
     }
     if let Some((octets, _)) = given.v6_address {
-        // A mobile network always gives IPv6 a whole /64.
-        settings.add_address(Prefix {
-            address: octets.into(),
-            length: 64,
-        });
+        settings.add_address(given_ipv6(octets.into()));
     }
     let gateways = [v4(given.v4_gateway), given.v6_gateway.map(IpAddr::from)];
     gateways
@@ -69,7 +69,14 @@ fn mux_id(link: u8) -> u8 {
 impl QmiDriver {
     pub(super) fn hear_data(&self, frame: &Frame) {
         match wds::STATUS.indication_in(frame) {
-            Some(Tlv(SESSION_DOWN)) => self.0.legs.emit((frame.client, BearerEvent::Ended)),
+            Some(Tlv(SESSION_DOWN)) => {
+                self.with(|facts| {
+                    let legs = facts.holdings.legs.iter_mut();
+                    legs.filter(|leg| leg.client == frame.client)
+                        .for_each(|leg| leg.handle = None);
+                });
+                self.0.legs.emit((frame.client, BearerEvent::Ended));
+            }
             None if wds::IP_CHANGED.is(frame) => {
                 self.0.legs.emit((frame.client, BearerEvent::Doubtful))
             }
@@ -306,8 +313,21 @@ impl Data for QmiDriver {
     }
 
     async fn disconnect(&self, method: &DataMethod, _: &Session, _: &Dial) {
-        self.end_legs(|leg| leg.link == Some(method.link.number as u8))
-            .await;
+        let (link, mut events) = (Some(method.link.number as u8), self.0.legs.register());
+        let is_up = |leg: &Leg| leg.handle.is_some() && (leg.link == link || leg.link.is_none());
+        let ended = async {
+            while self.with(|facts| facts.holdings.legs.iter().any(is_up)) {
+                let _ = events.next().await;
+            }
+            sleep(REPLY_GRACE).await;
+        };
+        tokio::select! {
+            biased;
+            () = self.end_legs(|leg| leg.link == link) => return,
+            () = ended => {}
+        }
+        // With no handles left, this only releases the clients.
+        self.end_legs(|leg| leg.link == link).await;
     }
 }
 
