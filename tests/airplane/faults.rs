@@ -6,6 +6,13 @@ use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
 use crate::Machine;
 use crate::support::Rig;
+use crate::support::drivers::*;
+
+on_every_driver!(
+    a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway,
+    a_mute_modem_may_be_transmitting,
+    after_a_damaged_store_the_radios_are_left_as_found,
+);
 
 #[test]
 fn a_stuck_switch_fails_by_name_holds_up_nothing_and_is_tried_until_it_moves() {
@@ -24,10 +31,9 @@ fn a_stuck_switch_fails_by_name_holds_up_nothing_and_is_tried_until_it_moves() {
     assert_eq!(machine.airplane("Error"), "");
 }
 
-#[test]
 fn a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway() {
     let machine = Machine::with("wlan,wwan");
-    machine.sim.tell("on AT+CFUN= reply ERROR");
+    machine.sim.on(SET_POWER, "reply ERROR");
     machine.rig.set_airplane_mode(true);
     machine.airplane_is("failed");
     machine.rig.wait_for_text(
@@ -41,7 +47,6 @@ fn a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway() {
     machine.airplane_is("on");
 }
 
-#[test]
 fn a_mute_modem_may_be_transmitting() {
     let machine = Machine::with("wlan");
     machine.sim.tell("mute on");
@@ -96,7 +101,6 @@ fn the_radios_are_looked_after_while_the_bus_is_away() {
     assert_eq!(machine.lit(), "modem wlan bluetooth wwan");
 }
 
-#[test]
 fn after_a_damaged_store_the_radios_are_left_as_found() {
     let mut machine = Machine::with("wlan,bluetooth");
     machine.fly();

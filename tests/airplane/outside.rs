@@ -2,8 +2,14 @@
 
 use crate::Machine;
 use crate::stand_ins::{AT_THE_DESK, StandIn};
+use crate::support::drivers::*;
 
-#[test]
+on_every_driver!(
+    blocking_everything_turns_off_a_modem_with_no_switch_and_undoing_it_brings_it_back,
+    a_modem_that_vanishes_in_flight_is_no_failure_and_is_turned_off_when_it_returns,
+    a_hard_block_turns_the_modem_off_and_changes_no_wish,
+);
+
 fn blocking_everything_turns_off_a_modem_with_no_switch_and_undoing_it_brings_it_back() {
     for switches in ["wlan", "wlan,bluetooth", "wlan,bluetooth,wwan"] {
         let mut machine = Machine::with(switches);
@@ -86,7 +92,6 @@ fn an_adapter_plugged_in_during_a_flight_stays_off_though_its_old_state_is_resto
     assert_eq!(machine.lit(), "modem wlan bluetooth wwan");
 }
 
-#[test]
 fn a_modem_that_vanishes_in_flight_is_no_failure_and_is_turned_off_when_it_returns() {
     let machine = Machine::with("wlan,wwan");
     machine.fly();
@@ -102,7 +107,6 @@ fn a_modem_that_vanishes_in_flight_is_no_failure_and_is_turned_off_when_it_retur
     assert_eq!(machine.lit(), "");
 }
 
-#[test]
 fn a_hard_block_turns_the_modem_off_and_changes_no_wish() {
     for (switches, blocked) in [
         ("wlan,wwan", &["wwan"][..]),

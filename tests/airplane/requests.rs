@@ -4,12 +4,20 @@ use serde_json::json;
 
 use crate::Machine;
 use crate::support::Rig;
+use crate::support::drivers::*;
 
-#[test]
+on_every_driver!(
+    on_is_reported_only_once_every_radio_is_off_and_is_announced,
+    a_first_run_adopts_the_radios_and_a_flight_restores_only_what_was_on,
+    a_reboot_in_flight_never_asks_the_modem_on_and_still_knows_what_was_on,
+    the_cellular_switch_outlasts_a_flight,
+    rapid_toggling_ends_at_the_last_wish,
+);
+
 fn on_is_reported_only_once_every_radio_is_off_and_is_announced() {
     let machine = Machine::with("wlan,bluetooth,wwan");
     let mut monitor = machine.rig.monitor();
-    machine.sim.tell("on AT+CFUN=4 times 1 hold");
+    machine.sim.on(RADIO_OFF, "times 1 hold");
     machine.rig.set_airplane_mode(true);
     machine.switch_is("wifi", "off");
     machine.switch_is("bluetooth", "off");
@@ -30,7 +38,6 @@ fn on_is_reported_only_once_every_radio_is_off_and_is_announced() {
     assert_eq!(machine.lit(), "modem wlan bluetooth wwan");
 }
 
-#[test]
 fn a_first_run_adopts_the_radios_and_a_flight_restores_only_what_was_on() {
     let mut machine = Machine::build("wlan,bluetooth", &["switch soft bluetooth on"]);
     machine.start();
@@ -45,7 +52,6 @@ fn a_first_run_adopts_the_radios_and_a_flight_restores_only_what_was_on() {
     assert_eq!(machine.lit(), "modem wlan");
 }
 
-#[test]
 fn a_reboot_in_flight_never_asks_the_modem_on_and_still_knows_what_was_on() {
     let mut machine = Machine::with("wlan,bluetooth");
     machine.set_switch("wifi", false).unwrap();
@@ -58,12 +64,8 @@ fn a_reboot_in_flight_never_asks_the_modem_on_and_still_knows_what_was_on() {
     assert_eq!(machine.airplane("Enabled"), true);
     machine.airplane_is("on");
     assert_eq!(machine.lit(), "");
-    let commands = machine.sim.commands();
-    assert!(
-        commands.iter().take(5).any(|line| line == "AT+CFUN=4"),
-        "{commands:?}"
-    );
-    assert_eq!(machine.sim.count("AT+CFUN=1"), 0);
+    machine.sim.assert_radio_off_came_first();
+    assert_eq!(machine.sim.count(RADIO_ON), 0);
 
     machine.rig.set_airplane_mode(false);
     machine.start();
@@ -117,7 +119,6 @@ fn the_settings_can_exempt_wifi_or_bluetooth_but_not_cellular() {
     );
 }
 
-#[test]
 fn the_cellular_switch_outlasts_a_flight() {
     let machine = Machine::with("wlan,wwan");
     machine.set_switch("cellular", false).unwrap();
@@ -128,7 +129,6 @@ fn the_cellular_switch_outlasts_a_flight() {
     assert_eq!(machine.lit(), "wlan");
 }
 
-#[test]
 fn rapid_toggling_ends_at_the_last_wish() {
     let machine = Machine::with("wlan,bluetooth,wwan");
     machine.sim.tell("delay radio 30");

@@ -2,7 +2,17 @@
 
 use serde_json::{Value, json};
 
+use crate::support::drivers::*;
 use crate::world::*;
+
+on_every_driver!(
+    apns_are_kept_for_each_sim_and_across_restarts,
+    automatic_tries_own_then_database_then_default_and_remembers,
+    a_change_to_the_apn_in_use_reconnects_once_and_any_other_never,
+    pap_and_chap_work_and_the_password_stays_secret,
+    a_permanent_refusal_is_explained_and_not_repeated,
+    a_failure_without_a_cause_is_explained_and_tried_again,
+);
 
 const PROVIDERS: &str = r#"<serviceproviders format="2.0"><country code="zz"><name>Test</name><provider><name>Lark</name><gsm>
     <network-id mcc="001" mnc="01"/>
@@ -22,7 +32,6 @@ fn column(world: &World, key: &str) -> Value {
         .collect()
 }
 
-#[test]
 fn apns_are_kept_for_each_sim_and_across_restarts() {
     isolated(|| {
         let mut world = World::new();
@@ -133,7 +142,6 @@ fn bad_requests_are_refused_with_their_cause() {
     });
 }
 
-#[test]
 fn automatic_tries_own_then_database_then_default_and_remembers() {
     isolated(|| {
         std::fs::write("/run/providers.xml", PROVIDERS).unwrap();
@@ -153,7 +161,7 @@ fn automatic_tries_own_then_database_then_default_and_remembers() {
         world.start();
         world.sim.tell("clear-log");
         world.connect();
-        assert_eq!(world.sim.count("AT+CGACT=1"), 1);
+        assert_eq!(world.sim.count(CONNECT), 1);
 
         world.sim.tell("apn reset");
         ["mine", "old", "web"]
@@ -165,7 +173,6 @@ fn automatic_tries_own_then_database_then_default_and_remembers() {
     });
 }
 
-#[test]
 fn a_change_to_the_apn_in_use_reconnects_once_and_any_other_never() {
     isolated(|| {
         let world = World::with(&[], LINK, QUICK_CHECKS);
@@ -183,7 +190,7 @@ fn a_change_to_the_apn_in_use_reconnects_once_and_any_other_never() {
         world.set("SetRoamingAllowed", true);
         world.set("SetEnabled", true);
         world.let_a_check_pass();
-        assert_eq!(world.sim.count("AT+CGACT="), 1);
+        assert_eq!(world.session_requests(), 1);
 
         world
             .send_apn(
@@ -201,13 +208,12 @@ fn a_change_to_the_apn_in_use_reconnects_once_and_any_other_never() {
         world.until_call(4);
         world.let_a_check_pass();
         assert_eq!(
-            [world.sim.count("AT+CGACT=1"), world.sim.count("AT+CGACT=0")],
+            [world.sim.count(CONNECT), world.sim.count(DISCONNECT)],
             [4, 3]
         );
     });
 }
 
-#[test]
 fn pap_and_chap_work_and_the_password_stays_secret() {
     isolated(|| {
         let world = World::new();
@@ -237,17 +243,25 @@ fn pap_and_chap_work_and_the_password_stays_secret() {
     });
 }
 
-#[test]
 fn a_permanent_refusal_is_explained_and_not_repeated() {
     isolated(|| {
         let world = World::with(&["--do", "apn refuse any 133"], LINK, QUICK_CHECKS);
         let id = world.add_apn(&["apn=lark"]);
         world.set("SetEnabled", true);
-        world.sim.wait_for_commands("AT+CGACT=1", 2);
+        world.sim.wait_for_commands(CONNECT, 2);
+        world.until_state(FIRST, "retrying");
         world.let_a_check_pass();
         assert_eq!(world.get(FIRST, "State"), "retrying");
-        world.until_error(FIRST, "refused the APN lark: the modem answered +CME ERROR: 133 (requested service option not subscribed)");
-        assert_eq!(world.sim.count("AT+CGACT=1"), 2);
+        world.until_error(FIRST, "refused the APN lark: ");
+        world.until_error(
+            FIRST,
+            by_driver([
+                "the modem answered +CME ERROR: 133 (requested service option not subscribed)",
+                "not subscribed",
+                "not subscribed",
+            ]),
+        );
+        assert_eq!(world.sim.count(CONNECT), 2);
 
         world.sim.tell("apn reset");
         world
@@ -304,16 +318,18 @@ fn a_fixed_context_that_cannot_be_dropped_gets_its_apn_by_a_new_attach() {
     });
 }
 
-#[test]
 fn a_failure_without_a_cause_is_explained_and_tried_again() {
     isolated(|| {
         let world = World::new();
-        world.sim.tell("on AT+CGACT=1 reply ERROR");
+        world.sim.on(CONNECT_ANY_FAMILY, "reply ERROR");
         world
             .sim
             .tell("on AT+CEER reply '+CEER: Insufficient resources' OK");
         world.set("SetEnabled", true);
-        world.until_error(FIRST, "Insufficient resources");
+        world.until_error(
+            FIRST,
+            by_driver(["Insufficient resources", "MBIM status 2", "QMI error 3"]),
+        );
         world.sim.tell("clear");
         world.until_call(1);
     });

@@ -2,8 +2,23 @@
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::{RADIOCTL, until};
 use crate::world::*;
+
+on_every_driver!(
+    the_live_bearer_comes_before_any_guess,
+    a_refused_attach_is_explained_and_mended_with_the_users_apn,
+    a_refused_attach_falls_back_on_the_networks_default,
+    where_nothing_helps_the_old_row_is_put_back,
+    a_live_bearer_with_the_wanted_apn_is_used_as_it_is,
+    an_attach_apn_goes_in_at_once_with_its_password_first_and_out_when_removed,
+    an_attach_apn_does_not_wait_for_registration_and_is_written_once,
+    a_crash_in_the_middle_leaves_neither_a_wrong_row_nor_a_detached_modem,
+    one_sims_attach_apn_does_not_strand_the_next_sim,
+);
+
+on_every_driver_with_an_at_port!(a_voice_call_is_not_cut_off_for_a_new_attach_apn,);
 
 const RESELLER_FIRST: &str = r#"<serviceproviders><country code="zz">
     <provider><name>Cheap</name><gsm><network-id mcc="001" mnc="01"/><apn value="cheap"/></gsm></provider>
@@ -37,11 +52,10 @@ fn until_attached_with(world: &World, apn: &str) {
     world.rig.wait_for(MODEM, "Network", "Registration", "home");
 }
 
-#[test]
 fn the_live_bearer_comes_before_any_guess() {
     isolated(|| {
         std::fs::write("/run/providers.xml", RESELLER_FIRST).unwrap();
-        for vendor in ["quectel", "generic"] {
+        for vendor in &["generic", "quectel"][..by_driver([2, 1, 1])] {
             let world = on_lte(vendor, &[]);
             world.connect();
             reaches(FAR_V4);
@@ -112,7 +126,6 @@ fn an_apn_that_3g_refuses_is_not_left_for_the_next_attach() {
     });
 }
 
-#[test]
 fn a_refused_attach_is_explained_and_mended_with_the_users_apn() {
     isolated(|| {
         let world = on_lte("generic", &["context 1 IP former", "attach back-off"]);
@@ -134,18 +147,19 @@ fn a_refused_attach_is_explained_and_mended_with_the_users_apn() {
     });
 }
 
-#[test]
 fn a_refused_attach_falls_back_on_the_networks_default() {
     isolated(|| {
         let world = on_lte("generic", &["context 1 IP former", "apn accept ''"]);
         world.add_apn(&["apn=lark"]);
         world.connect();
         until_attached_with(&world, "");
-        assert_eq!(world.apns_written()[..2], ["lark", ""]);
+        match driver() {
+            Driver::At => assert_eq!(world.apns_written()[..2], ["lark", ""]),
+            _ => assert_eq!(world.sim.state("/flash/writes"), 2),
+        }
     });
 }
 
-#[test]
 fn where_nothing_helps_the_old_row_is_put_back() {
     isolated(|| {
         let world = on_lte("generic", &["context 1 IP former", "apn accept none"]);
@@ -160,11 +174,13 @@ fn where_nothing_helps_the_old_row_is_put_back() {
     });
 }
 
-#[test]
 fn a_live_bearer_with_the_wanted_apn_is_used_as_it_is() {
     isolated(|| {
-        for vendor in ["quectel", "generic"] {
-            let world = on_lte(vendor, &[]);
+        for vendor in &["generic", "quectel"][..by_driver([2, 1, 1])] {
+            let mut lines = Vec::new();
+            // Here it is the modem that matches a session to the bearer, which must have its families.
+            lines.extend((driver() != Driver::At).then_some("context 1 IPV4V6 ''"));
+            let world = on_lte(vendor, &lines);
             world.add_apn(&["apn=lark"]);
             world.connect();
             assert_eq!(world.active(), [""]);
@@ -174,7 +190,6 @@ fn a_live_bearer_with_the_wanted_apn_is_used_as_it_is() {
     });
 }
 
-#[test]
 fn an_attach_apn_goes_in_at_once_with_its_password_first_and_out_when_removed() {
     isolated(|| {
         let world = on_lte("generic", &["apn auth lark me s3cret"]);
@@ -191,7 +206,6 @@ fn an_attach_apn_goes_in_at_once_with_its_password_first_and_out_when_removed() 
     });
 }
 
-#[test]
 fn an_attach_apn_does_not_wait_for_registration_and_is_written_once() {
     isolated(|| {
         let mut world = on_lte("generic", &["coverage searching"]);
@@ -206,12 +220,11 @@ fn an_attach_apn_does_not_wait_for_registration_and_is_written_once() {
     });
 }
 
-#[test]
 fn a_crash_in_the_middle_leaves_neither_a_wrong_row_nor_a_detached_modem() {
     isolated(|| {
-        let mut world = on_lte("generic", &["on AT+CGATT=1 times 1 silent"]);
+        let mut world = on_lte("generic", &[&format!("on {ATTACH} times 1 silent")]);
         world.add_apn(&["apn=lrak", "types=ia"]);
-        world.sim.wait_for_commands("AT+CGATT=1", 1);
+        world.sim.wait_for_commands(ATTACH, 1);
         world.crash();
         world.start();
         world
@@ -221,7 +234,6 @@ fn a_crash_in_the_middle_leaves_neither_a_wrong_row_nor_a_detached_modem() {
     });
 }
 
-#[test]
 fn one_sims_attach_apn_does_not_strand_the_next_sim() {
     isolated(|| {
         let world = on_lte("generic", &["context 1 IP home", "apn accept home lark"]);
@@ -235,7 +247,6 @@ fn one_sims_attach_apn_does_not_strand_the_next_sim() {
     });
 }
 
-#[test]
 fn a_voice_call_is_not_cut_off_for_a_new_attach_apn() {
     isolated(|| {
         let world = on_lte("generic", &[]);
@@ -243,7 +254,7 @@ fn a_voice_call_is_not_cut_off_for_a_new_attach_apn() {
         world.rig.call(MODEM, "Voice", "Dial", &number).unwrap();
         world.add_apn(&["apn=lark", "types=ia"]);
         world.let_a_check_pass();
-        assert_eq!(world.sim.count("AT+CGATT="), 0);
+        assert_eq!(world.sim.count(SET_ATTACHED), 0);
         world.sim.tell("hangup");
         until_attached_with(&world, "lark");
     });

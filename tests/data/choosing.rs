@@ -1,6 +1,9 @@
 //! Which of the provider database's APNs is dialled first.
 
+use crate::support::drivers::*;
 use crate::world::*;
+
+on_every_driver!(the_sims_provider_comes_first_then_the_networks_owner_and_never_ims,);
 
 const PROVIDERS: &str = r#"<serviceproviders><country code="zz">
     <provider><name>Cheap</name><gsm><network-id mcc="001" mnc="01"/><apn value="cheap"/></gsm></provider>
@@ -8,7 +11,6 @@ const PROVIDERS: &str = r#"<serviceproviders><country code="zz">
     <provider><name>Lark</name><gsm><network-id mcc="001" mnc="01"/><apn value="ims"/><apn value="web"/></gsm></provider>
     </country></serviceproviders>"#;
 
-#[test]
 fn the_sims_provider_comes_first_then_the_networks_owner_and_never_ims() {
     isolated(|| {
         std::fs::write("/run/providers.xml", PROVIDERS).unwrap();

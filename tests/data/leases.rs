@@ -3,7 +3,15 @@
 use serde_json::json;
 
 use crate::support::RADIOCTL;
+use crate::support::drivers::*;
 use crate::world::*;
+
+on_every_driver!(
+    a_lease_borrows_the_only_link_until_its_last_holder_lets_go,
+    an_apn_that_serves_both_types_is_shared,
+    a_timed_lease_ends_by_itself,
+    a_request_that_cannot_be_met_says_why,
+);
 
 const MMS: [&str; 3] = ["apn=pictures", "types=mms", "mms-proxy=203.0.113.80"];
 
@@ -30,7 +38,6 @@ fn routes(link: &str) -> String {
     ))
 }
 
-#[test]
 fn a_lease_borrows_the_only_link_until_its_last_holder_lets_go() {
     isolated(|| {
         let world = World::new();
@@ -83,7 +90,6 @@ fn a_lease_borrows_the_only_link_until_its_last_holder_lets_go() {
     });
 }
 
-#[test]
 fn an_apn_that_serves_both_types_is_shared() {
     isolated(|| {
         let world = World::new();
@@ -143,7 +149,6 @@ fn with_a_second_link_both_connections_are_up() {
     });
 }
 
-#[test]
 fn a_timed_lease_ends_by_itself() {
     isolated(|| {
         let world = World::new();
@@ -195,7 +200,6 @@ fn an_open_lease_ends_when_its_holder_leaves_the_bus() {
     });
 }
 
-#[test]
 fn a_request_that_cannot_be_met_says_why() {
     isolated(|| {
         let world = World::new();

@@ -4,7 +4,19 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::world::*;
+
+on_every_driver!(
+    the_generic_way_passes_packets_and_leaves_nothing_behind,
+    data_is_off_until_asked_for_and_then_costs_no_command,
+    an_interface_id_alone_gets_its_prefix_and_router_from_advertisements,
+    a_network_with_one_family_gives_that_one,
+    a_host_without_ipv6_gets_ipv4,
+    a_lost_carrier_and_a_removed_link_are_noticed_without_a_health_check,
+    a_missing_link_is_named_and_waited_for,
+    a_setting_leaves_the_link_to_another_manager,
+);
 
 const DHCP: [&str; 3] = [
     "--dhcp-range=192.0.2.100,192.0.2.100,2m",
@@ -12,7 +24,6 @@ const DHCP: [&str; 3] = [
     "--dhcp-option=26,1400",
 ];
 
-#[test]
 fn the_generic_way_passes_packets_and_leaves_nothing_behind() {
     isolated(|| {
         let (_far, world) = (dnsmasq(&[]), World::new());
@@ -47,16 +58,18 @@ fn the_generic_way_passes_packets_and_leaves_nothing_behind() {
     });
 }
 
-#[test]
 fn data_is_off_until_asked_for_and_then_costs_no_command() {
     isolated(|| {
         let world = World::with(&[], LINK, QUICK_CHECKS);
         world.let_a_check_pass();
         assert_eq!(world.rig.get(MODEM, "Data", "Enabled"), false);
-        assert_eq!(
-            ["AT+CGD", "AT+CGA", "AT+CGE", "AT+CGP"].map(|prefix| world.sim.count(prefix)),
-            [0; 4]
-        );
+        for prefix in by_driver([
+            &["AT+CGD", "AT+CGA", "AT+CGE", "AT+CGP"][..],
+            &["basic/connect", "basic/ip", "ext/lte"],
+            &["wds", "wda"],
+        ]) {
+            assert_eq!(world.sim.count(prefix), 0, "{prefix}");
+        }
         assert_eq!(host_state(), world.untouched);
     });
 }
@@ -131,7 +144,6 @@ fn every_layout_of_the_settings_gives_a_working_link() {
     });
 }
 
-#[test]
 fn an_interface_id_alone_gets_its_prefix_and_router_from_advertisements() {
     isolated(|| {
         let (_far, world) = (
@@ -161,6 +173,25 @@ fn a_modem_without_dual_stack_gets_ipv4() {
         world.sim.tell(r#"on AT+CGDCONT=2,"IPV4V6" reply ERROR"#);
         world.connect();
         assert_eq!(world.get(FIRST, "Addresses"), json!(["192.0.2.10/30"]));
+    });
+}
+
+fn a_network_with_one_family_gives_that_one() {
+    isolated(|| {
+        for (setting, address, far) in [
+            ("address any ip6= dns6=", "192.0.2.10/30", FAR_V4),
+            (
+                "address any ip= gw= dns= gw6=2001:db8:7::1",
+                "2001:db8:7::2a/64",
+                FAR_V6,
+            ),
+        ] {
+            let world = World::with(&["--do", setting], LINK, "");
+            world.connect();
+            assert_eq!(world.get(FIRST, "Addresses"), json!([address]));
+            reaches(far);
+            world.disconnect();
+        }
     });
 }
 
@@ -214,7 +245,6 @@ fn dhcp_follows_each_vendors_start_command() {
     });
 }
 
-#[test]
 fn a_host_without_ipv6_gets_ipv4() {
     isolated(|| {
         sh("echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6");
@@ -317,7 +347,6 @@ fn a_slow_resolvconf_does_not_outlast_the_connection() {
     });
 }
 
-#[test]
 fn a_lost_carrier_and_a_removed_link_are_noticed_without_a_health_check() {
     isolated(|| {
         let world = World::with(&[], LINK, "[polling]\nhealth_seconds = 3600");
@@ -335,7 +364,6 @@ fn a_lost_carrier_and_a_removed_link_are_noticed_without_a_health_check() {
     });
 }
 
-#[test]
 fn a_missing_link_is_named_and_waited_for() {
     isolated(|| {
         let world = World::with(&[], "interface = 'late0'", "");
@@ -348,7 +376,6 @@ fn a_missing_link_is_named_and_waited_for() {
     });
 }
 
-#[test]
 fn a_setting_leaves_the_link_to_another_manager() {
     isolated(|| {
         let world = World::with(&[], LINK, "manage_link = false");

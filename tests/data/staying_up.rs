@@ -2,8 +2,26 @@
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::until;
 use crate::world::*;
+
+on_every_driver!(
+    field_case_11_a_context_lost_with_the_coverage_comes_back_with_fresh_settings,
+    the_health_check_finds_a_silent_drop_and_mends_the_link,
+    data_comes_back_after_a_reset_and_a_replug,
+    no_data_while_roaming_unless_allowed,
+    connections_go_down_before_the_radio,
+    neither_a_stuck_teardown_nor_a_stuck_activation_keeps_the_radio_on,
+    a_live_connection_is_adopted_after_a_restart,
+    what_a_crash_left_behind_is_removed,
+    the_probe_escalates_from_reconnect_to_radio_cycle_to_reset,
+);
+
+on_mbim_and_qmi!(
+    new_addresses_that_the_modem_indicates_are_followed,
+    drops_and_crashes_leak_nothing_in_the_modem
+);
 
 #[test]
 fn power_saving_keeps_the_connection() {
@@ -70,7 +88,6 @@ fn a_hundred_drops_leak_no_address_route_process_or_descriptor() {
     });
 }
 
-#[test]
 fn field_case_11_a_context_lost_with_the_coverage_comes_back_with_fresh_settings() {
     isolated(|| {
         let world = World::new();
@@ -92,7 +109,6 @@ fn field_case_11_a_context_lost_with_the_coverage_comes_back_with_fresh_settings
     });
 }
 
-#[test]
 fn the_health_check_finds_a_silent_drop_and_mends_the_link() {
     isolated(|| {
         let world = World::with(&["--do", "on AT+CGEREP reply ERROR"], LINK, QUICK_CHECKS);
@@ -120,7 +136,6 @@ fn a_modem_that_lists_no_contexts_is_watched_by_its_address() {
     });
 }
 
-#[test]
 fn data_comes_back_after_a_reset_and_a_replug() {
     isolated(|| {
         let world = World::with(&[], LINK, QUICK_CHECKS);
@@ -141,7 +156,6 @@ fn data_comes_back_after_a_reset_and_a_replug() {
     });
 }
 
-#[test]
 fn no_data_while_roaming_unless_allowed() {
     isolated(|| {
         let world = World::new();
@@ -162,7 +176,6 @@ fn no_data_while_roaming_unless_allowed() {
     });
 }
 
-#[test]
 fn connections_go_down_before_the_radio() {
     isolated(|| {
         let world = World::new();
@@ -170,9 +183,10 @@ fn connections_go_down_before_the_radio() {
         world.sim.tell("clear-log");
         world.rig.set_airplane_mode(true);
         world.rig.wait_for(MODEM, "Modem", "RadioState", "off");
-        let mut commands = world.sim.commands();
-        commands.retain(|line| line.contains('='));
-        assert_eq!(commands[..2], ["AT+CGACT=0,2", "AT+CFUN=4"]);
+        assert_eq!(
+            world.sim.sequence(&[CONNECT, DISCONNECT, SET_POWER]),
+            [DISCONNECT, SET_POWER]
+        );
         world.until_state(FIRST, "disconnected");
         assert_eq!(host_state(), world.untouched);
         world.rig.set_airplane_mode(false);
@@ -180,7 +194,6 @@ fn connections_go_down_before_the_radio() {
     });
 }
 
-#[test]
 fn neither_a_stuck_teardown_nor_a_stuck_activation_keeps_the_radio_on() {
     isolated(|| {
         let mut world = World::new();
@@ -193,16 +206,16 @@ fn neither_a_stuck_teardown_nor_a_stuck_activation_keeps_the_radio_on() {
         world.crash();
         world.start();
         world.connect();
-        world.sim.tell("on AT+CGACT= silent");
+        world.sim.on(DISCONNECT, "silent");
         world.rig.set_airplane_mode(true);
         world.rig.wait_for(MODEM, "Modem", "RadioState", "off");
         until_host_is(&world.untouched);
 
         world.sim.tell("clear");
         world.until_state(FIRST, "disconnected");
-        world.sim.tell("on AT+CGACT= silent");
+        world.sim.on(CONNECT, "silent");
         world.rig.set_airplane_mode(false);
-        world.sim.wait_for_commands("AT+CGACT=1", 2);
+        world.sim.wait_for_commands(CONNECT, 2);
         world.rig.set_airplane_mode(true);
         world.rig.wait_for(MODEM, "Modem", "RadioState", "off");
     });
@@ -227,7 +240,6 @@ fn field_case_8_a_slow_activation_is_waited_for_in_silence() {
     });
 }
 
-#[test]
 fn a_live_connection_is_adopted_after_a_restart() {
     isolated(|| {
         let _far = dnsmasq(&["--dhcp-range=192.0.2.100,192.0.2.100,2m"]);
@@ -246,7 +258,7 @@ fn a_live_connection_is_adopted_after_a_restart() {
             world.crash();
             world.start();
             world.until_state(FIRST, "connected");
-            assert_eq!(world.sim.count("AT+CGACT="), 1);
+            assert_eq!(world.session_requests(), 1);
             assert_eq!(
                 sh(
                     "grep 'Deleted.*192.0.2' /run/changes || true; ip address del 203.0.113.99/32 dev lo"
@@ -259,7 +271,45 @@ fn a_live_connection_is_adopted_after_a_restart() {
     });
 }
 
-#[test]
+fn new_addresses_that_the_modem_indicates_are_followed() {
+    isolated(|| {
+        let world = World::new();
+        world.connect();
+        world.sim.tell("address any ip=192.0.2.20/24");
+        world.sim.tell("renumber");
+        let addresses = json!(["192.0.2.20/24", "2001:db8:7::2a/64"]);
+        world
+            .rig
+            .wait_for(FIRST, "Connection", "Addresses", addresses);
+        assert!(!host_state().contains("192.0.2.10/"));
+        reaches(FAR_V4);
+    });
+}
+
+/// There are more of each than a service of QMI has client ids.
+fn drops_and_crashes_leak_nothing_in_the_modem() {
+    isolated(|| {
+        let mut world = World::with(&[], LINK, "retry_ms = 1");
+        world.connect();
+        for call in 2..12 {
+            world.sim.tell("drop");
+            world.until_call(call);
+            world.crash();
+            world.start();
+            world.until_state(FIRST, "connected");
+        }
+        assert_eq!(world.sim.count(SET_UP), 1);
+        world.disconnect();
+        assert_eq!(world.sim.state("/sessions"), json!([]));
+        let clients = world.sim.state("/qmi/clients");
+        let mut of_services = clients.as_object().unwrap().values();
+        assert!(
+            of_services.all(|ids| ids.as_array().unwrap().len() == 1),
+            "{clients}"
+        );
+    });
+}
+
 fn what_a_crash_left_behind_is_removed() {
     isolated(|| {
         let mut world = World::new();
@@ -282,7 +332,6 @@ fn what_a_crash_left_behind_is_removed() {
     });
 }
 
-#[test]
 fn the_probe_escalates_from_reconnect_to_radio_cycle_to_reset() {
     isolated(|| {
         let world = World::with(&[], LINK, "probe = '203.0.113.7'\nprobe_seconds = 1");
@@ -295,24 +344,14 @@ fn the_probe_escalates_from_reconnect_to_radio_cycle_to_reset() {
         until("more probes than a failure takes", answered, |&count| {
             count > 4
         });
-        assert_eq!(world.sim.count("AT+CGACT="), 1);
+        assert_eq!(world.session_requests(), 1);
 
         world.sim.tell("clear-log");
         sh("ip -n far address del 203.0.113.7/32 dev far0");
-        world.sim.wait_for_commands("AT+CFUN=1,1", 1);
+        world.sim.wait_for_commands(RESET, 1);
         sh("ip -n far address add 203.0.113.7/32 dev far0");
-        let mut commands = world.sim.commands();
-        commands.retain(|line| line.starts_with("AT+CFUN=") || line.starts_with("AT+CGACT=1"));
-        assert_eq!(
-            commands[..5],
-            [
-                "AT+CGACT=1,2",
-                "AT+CFUN=4",
-                "AT+CFUN=1",
-                "AT+CGACT=1,2",
-                "AT+CFUN=1,1"
-            ]
-        );
+        let steps = world.sim.sequence(&[CONNECT, RADIO_OFF, RADIO_ON, RESET]);
+        assert_eq!(steps[..5], [CONNECT, RADIO_OFF, RADIO_ON, CONNECT, RESET]);
         world.until_state(FIRST, "connected");
         reaches(FAR_V4);
     });

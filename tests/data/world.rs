@@ -6,6 +6,7 @@ use std::{env, fs};
 
 use serde_json::Value;
 
+use crate::support::drivers::*;
 use crate::support::{CallError, Process, Rig, Sim, until};
 
 const INSIDE: &str = "RADIOD_TEST_IS_ISOLATED";
@@ -17,7 +18,7 @@ pub const FAR_V4: &str = "203.0.113.7";
 pub const FAR_V6: &str = "2001:db8:f::7";
 pub const LINK: &str = "interface = 'cell0'";
 
-const SET_UP: &str = "
+const NAMESPACES: &str = "
     mount -t tmpfs tmpfs /run
     mkdir /run/bin
     printf 'hosts: dns\\n' >/run/nsswitch.conf
@@ -35,13 +36,22 @@ const SET_UP: &str = "
     for address in 192.0.2.9/24 198.51.100.53 203.0.113.7; do ip -n far address add $address dev far0; done
     for address in 2001:db8:7::1/64 2001:db8::35 2001:db8:f::7; do ip -n far address add $address dev far0 nodad; done";
 
+/// The links of MBIM and of raw IP have no ARP: each end addresses its frames to itself.
+const NO_ARP: &str = "
+    ip link set cell0 address 02:00:00:00:00:01
+    ip -n far link set far0 address 02:00:00:00:00:01 arp off addrgenmode none
+    ip -n far address add fe80::1/64 dev far0 nodad";
+
 /// Does what resolvconf does for a single record.
 const RESOLVCONF: &str = "case $1 in -a) cat;; esac >/etc/resolv.conf";
 
 /// Runs the calling test again in new network, mount and process namespaces, and there calls `test`.
 pub fn isolated(test: fn()) {
     if env::var_os(INSIDE).is_some() {
-        sh(SET_UP);
+        sh(NAMESPACES);
+        if driver() != Driver::At {
+            sh(NO_ARP);
+        }
         install("resolvconf", RESOLVCONF);
         return test();
     }
@@ -202,8 +212,10 @@ impl World {
         } else {
             "retry_ms = 20"
         };
-        let port = sim.port();
-        rig.configure(&format!("[[modem]]\nport = '{port}'\n{modem}\n[data]\nprovider_database = '/run/providers.xml'\n{retry}\n{data}"));
+        let port = sim.settings();
+        rig.configure(&format!(
+            "{port}{modem}\n[data]\nprovider_database = '/run/providers.xml'\n{retry}\n{data}"
+        ));
         let mut world = Self {
             radiod: None,
             sim,
@@ -343,21 +355,22 @@ impl World {
             .collect()
     }
 
-    /// The APNs that were written into contexts, in order.
+    /// The APNs that were written into contexts, or named for sessions, in order.
     pub fn apns_written(&self) -> Vec<String> {
-        let commands = self.sim.commands();
-        let definitions = commands
-            .iter()
-            .filter(|line| line.starts_with("AT+CGDCONT="));
-        definitions
-            .map(|line| line.split('"').nth(3).unwrap().into())
-            .collect()
+        let (separator, place) = by_driver([('"', 3), (',', 1), (',', 1)]);
+        let apn = |line: &String| line.split(separator).nth(place).unwrap().into();
+        self.sim.requests(NAME_APN).iter().map(apn).collect()
+    }
+
+    /// How often the modem was asked to connect or to disconnect.
+    pub fn session_requests(&self) -> usize {
+        self.sim.sequence(&[CONNECT, DISCONNECT]).len()
     }
 
     /// Returns after a whole health check, in which whatever radiod meant to send has been sent.
     pub fn let_a_check_pass(&self) {
         self.sim
-            .wait_for_commands("AT+CFUN?", self.sim.count("AT+CFUN?") + 2);
+            .wait_for_commands(READ_POWER, self.sim.count(READ_POWER) + 2);
     }
 }
 

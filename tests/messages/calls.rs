@@ -1,7 +1,23 @@
 use serde_json::{Value, json};
 
 use crate::mail::{FRIEND, MODEM};
+use crate::support::drivers::*;
 use crate::support::{CallError, Process, Rig, Sim, until};
+
+on_every_driver_with_an_at_port!(
+    a_call_is_made_and_polled_only_while_it_lasts,
+    calls_are_answered_swapped_and_rejected_one_at_a_time,
+    a_call_outlives_radiod_but_not_the_modem,
+    bad_requests_reach_no_modem,
+    an_emergency_call_needs_no_sim_and_no_pin,
+    in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts,
+    an_emergency_call_cuts_a_scan_short,
+    a_hang_up_fails_if_the_call_stays_up,
+    an_answer_fails_if_the_call_goes_on_ringing,
+    a_swap_or_a_mute_that_changes_nothing_fails,
+    requests_do_not_act_on_a_call_that_has_ended_unannounced,
+    without_service_the_modem_judges_a_short_number,
+);
 
 fn start(sim_flags: &[&str], settings: &str) -> (Rig, Sim, Process) {
     let started = Rig::registered(sim_flags, settings);
@@ -27,7 +43,6 @@ fn states(rig: &Rig) -> Vec<Value> {
         .collect()
 }
 
-#[test]
 fn a_call_is_made_and_polled_only_while_it_lasts() {
     let (rig, sim, _radiod) = start(&["--vendor", "simcom"], "[polling]\nhealth_seconds = 1");
     let mut monitor = rig.monitor();
@@ -53,14 +68,13 @@ fn a_call_is_made_and_polled_only_while_it_lasts() {
     sim.wait_for("/muted", false);
 
     sim.tell("clear-log");
-    sim.wait_for_commands("AT+CPMS?", 2);
+    sim.wait_for_commands(CHECK_MAIL, 2);
     sim.tell("clear-log");
-    sim.wait_for_commands("AT+CPMS?", 3);
-    assert_eq!(sim.count("AT+CLCC"), 0);
+    sim.wait_for_commands(CHECK_MAIL, 3);
+    assert_eq!(sim.count(LIST_CALLS), 0);
     assert!(!rig.log().contains("2025550147"));
 }
 
-#[test]
 fn calls_are_answered_swapped_and_rejected_one_at_a_time() {
     let (rig, sim, _radiod) = start(&[], "");
     let mut monitor = rig.monitor();
@@ -109,7 +123,6 @@ fn a_withheld_caller_never_gets_the_number_of_an_earlier_one() {
     assert_eq!(voice(&rig, "ListCalls", &[]).unwrap()[0]["number"], "");
 }
 
-#[test]
 fn a_call_outlives_radiod_but_not_the_modem() {
     let (rig, sim, radiod) = start(&[], "");
     voice(&rig, "Dial", &["s", FRIEND]).unwrap();
@@ -125,7 +138,6 @@ fn a_call_outlives_radiod_but_not_the_modem() {
     rig.wait_for(MODEM, "Voice", "CallCount", 0);
 }
 
-#[test]
 fn bad_requests_reach_no_modem() {
     let (rig, sim, _radiod) = start(&[], "");
     for (method, arguments, error) in [
@@ -143,18 +155,18 @@ fn bad_requests_reach_no_modem() {
         );
     }
     assert_eq!(
-        ["ATD", "ATA", "AT+VTS", "AT+CHLD"].map(|prefix| sim.count(prefix)),
+        [DIAL, ANSWER, SEND_TONE, MANAGE_CALLS].map(|prefix| sim.count(prefix)),
         [0; 4]
     );
-    sim.tell("on ATD reply BUSY");
+    // QMI's reply does not wait for the far end, so there this is a plain refusal.
+    sim.on(DIAL, "reply BUSY");
     assert_eq!(
         voice(&rig, "Dial", &["s", FRIEND]).unwrap_err().name,
-        "Busy"
+        by_driver(["Busy", "Busy", "Failed"])
     );
     assert!(states(&rig).is_empty());
 }
 
-#[test]
 fn an_emergency_call_needs_no_sim_and_no_pin() {
     for (flags, state) in [(&["--no-sim"][..], "absent"), (&["--pin", "1234"], "pin")] {
         let (rig, sim, _radiod) = Rig::with_modem(flags, "");
@@ -168,10 +180,10 @@ fn an_emergency_call_needs_no_sim_and_no_pin() {
     }
 }
 
-#[test]
 fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
     let (rig, sim, _radiod) = start(&[], "[calls]\nemergency_numbers = [\"17\"]");
     sim.tell("on AT+CRSM=178,28599,1, reply '+CRSM: 144,0,\"01F0FF00\"' OK");
+    sim.tell("sim ecc 100");
     rig.set_airplane_mode(true);
     rig.call(MODEM, "Data", "SetEnabled", &["b", "true"])
         .unwrap();
@@ -183,7 +195,7 @@ fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
             "AirplaneMode"
         );
         // A radio that has just come on has no network yet.
-        sim.tell("on ATD times 1 reply 'NO CARRIER'");
+        sim.on(DIAL, "times 1 reply 'NO CARRIER'");
         voice(&rig, "Dial", &["s", number]).unwrap();
         sim.tell("answer");
         until(
@@ -206,15 +218,14 @@ fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
         sim.wait_for("/cfun", 4);
         rig.wait_for("", "AirplaneMode", "State", "on");
     }
-    assert_eq!(sim.count("AT+CGDCONT"), 0, "data used the radio");
+    assert_eq!(sim.count(NAME_APN), 0, "data used the radio");
 }
 
-#[test]
 fn an_emergency_call_cuts_a_scan_short() {
     let (rig, sim, _radiod) = start(&["--do", "delay scan 600000"], "");
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
-        sim.wait_for_commands("AT+COPS=?", 1);
+        sim.wait_for_commands(SCAN, 1);
         voice(&rig, "Dial", &["s", "112"]).unwrap();
         scan.join().unwrap().unwrap_err();
     });
@@ -239,11 +250,10 @@ fn a_hang_up_that_is_accepted_and_does_nothing_is_followed_by_the_next_way() {
     assert_eq!(sim.state("/calls"), json!([]));
 }
 
-#[test]
 fn a_hang_up_fails_if_the_call_stays_up() {
     let (rig, sim, _radiod) = start(&[], "");
     let id = active_call(&rig, &sim).to_string();
-    for command in ["AT+CHUP", "ATH", "AT+CHLD"] {
+    for command in [by_driver(HANG_UP.0), "ATH", by_driver(MANAGE_CALLS.0)] {
         sim.tell(&format!("on {command} reply OK"));
     }
     let error = voice(&rig, "Hangup", &["u", &id]).unwrap_err();
@@ -251,9 +261,8 @@ fn a_hang_up_fails_if_the_call_stays_up() {
     assert_eq!(states(&rig), ["active"]);
 }
 
-#[test]
 fn an_answer_fails_if_the_call_goes_on_ringing() {
-    let (rig, sim, _radiod) = start(&["--do", "on ATA reply OK"], "");
+    let (rig, sim, _radiod) = start(&["--do", &format!("on {ANSWER} reply OK")], "");
     sim.tell("ring");
     rig.wait_for(MODEM, "Voice", "CallCount", 1);
     assert_eq!(
@@ -262,12 +271,11 @@ fn an_answer_fails_if_the_call_goes_on_ringing() {
     );
 }
 
-#[test]
 fn a_swap_or_a_mute_that_changes_nothing_fails() {
     let (rig, sim, _radiod) = start(
         &[
             "--do",
-            "on AT+CHLD reply OK",
+            &format!("on {MANAGE_CALLS} reply OK"),
             "--do",
             "on AT+CMUT= reply OK",
         ],
@@ -281,9 +289,8 @@ fn a_swap_or_a_mute_that_changes_nothing_fails() {
     assert_eq!(voice(&rig, "Swap", &[]).unwrap_err().name, "Failed");
 }
 
-#[test]
 fn requests_do_not_act_on_a_call_that_has_ended_unannounced() {
-    let (rig, sim, _radiod) = start(&["--do", "on AT+VTS reply OK"], "");
+    let (rig, sim, _radiod) = start(&["--do", &format!("on {SEND_TONE} reply OK")], "");
     active_call(&rig, &sim);
     sim.tell("ring");
     rig.wait_for(MODEM, "Voice", "CallCount", 2);
@@ -370,7 +377,6 @@ fn the_networks_emergency_numbers_count_whether_announced_or_asked_for() {
     dial("17");
 }
 
-#[test]
 fn without_service_the_modem_judges_a_short_number() {
     let (rig, sim, _radiod) = start(
         &["--do", "emergency 15", "--do", "on AT+CEN reply ERROR"],
@@ -384,7 +390,7 @@ fn without_service_the_modem_judges_a_short_number() {
             "Unavailable"
         );
     }
-    assert_eq!(sim.count("ATD"), 1);
+    assert_eq!(sim.count(DIAL), 1);
     voice(&rig, "Dial", &["s", "15"]).unwrap();
     assert_eq!(sim.state("/calls/0/number"), "15");
 }

@@ -3,16 +3,23 @@
 use std::time::Duration;
 
 use crate::mail::*;
+use crate::support::drivers::*;
 use crate::support::until;
 
-#[test]
+on_every_driver!(
+    a_crash_at_each_step_of_collecting_loses_and_doubles_nothing,
+    a_twin_that_takes_the_slot_during_a_crash_is_delivered_too,
+    many_messages_arrive_once_each_through_random_kills,
+    no_message_is_sent_twice_through_random_kills,
+);
+
 fn a_crash_at_each_step_of_collecting_loses_and_doubles_nothing() {
     let (rig, sim, mut radiod) = start(&[], "");
     let steps = [
-        ("AT+CMGR", "silent"),
-        ("AT+CMGR", "lose"),
-        ("AT+CMGD", "silent"),
-        ("AT+CMGD", "lose"),
+        (READ_MESSAGE, "silent"),
+        (READ_MESSAGE, "lose"),
+        (DELETE_MESSAGE, "silent"),
+        (DELETE_MESSAGE, "lose"),
     ];
     for (done, (command, fault)) in steps.into_iter().enumerate() {
         sim.tell("clear-log");
@@ -20,16 +27,15 @@ fn a_crash_at_each_step_of_collecting_loses_and_doubles_nothing() {
         sim.tell(&format!("sms 100 {command} {fault}"));
         sim.wait_for_commands(command, 1);
         radiod = restart(&rig, &sim, radiod);
-        sim.wait_for_commands("AT+CMGL", 3);
+        sim.wait_for_sweeps(1);
         wait_until_collected(&sim);
         assert_eq!(texts(&rig)[done..], [format!("{command} {fault}")]);
     }
 }
 
-#[test]
 fn a_twin_that_takes_the_slot_during_a_crash_is_delivered_too() {
     let (rig, sim, radiod) = start(&[], "");
-    sim.tell("on AT+CMGD times 1 lose");
+    sim.on(DELETE_MESSAGE, "times 1 lose");
     sim.tell(&format!("sms-pdu {GATE_OPEN}"));
     wait_until_collected(&sim);
     radiod.kill();
@@ -39,12 +45,12 @@ fn a_twin_that_takes_the_slot_during_a_crash_is_delivered_too() {
     assert_eq!(texts(&rig), ["gate open"; 2]);
 }
 
-#[test]
-fn a_thousand_messages_arrive_once_each_through_random_kills() {
+fn many_messages_arrive_once_each_through_random_kills() {
     let (rig, sim, mut radiod) = start(&[], "");
     let mut random = fastrand::Rng::with_seed(6);
+    let kills = by_driver([100, 25, 25]);
     // One in ten has three parts.
-    let mut expected: Vec<_> = (0..1000)
+    let mut expected: Vec<_> = (0..kills * 10)
         .map(|n| format!("{n:04}{}", "x".repeat(if n % 10 == 0 { 350 } else { 0 })))
         .collect();
     let mut interrupted = 0;
@@ -60,7 +66,7 @@ fn a_thousand_messages_arrive_once_each_through_random_kills() {
             .for_each(|text| drop(sim.tell(&format!("sms {FRIEND} {text}"))));
         // By the modem's count of commands rather than by time, so that kills land in the work on any machine.
         let (commands, deadline) = (
-            random.u64(..120),
+            random.u64(..by_driver([120, 60, 120])),
             std::time::Instant::now() + crate::support::PATIENCE,
         );
         while sim.tell("log")["total"].as_u64().unwrap() < seen + commands && uncollected(&sim) > 0
@@ -82,17 +88,16 @@ fn a_thousand_messages_arrive_once_each_through_random_kills() {
     expected.sort();
     assert!(delivered == expected, "{} delivered", delivered.len());
     assert!(
-        interrupted >= 20,
+        interrupted >= kills / 5,
         "only {interrupted} kills left work undone"
     );
-    println!("{interrupted} of 100 kills left work undone");
+    println!("{interrupted} of {kills} kills left work undone");
 }
 
-#[test]
 fn no_message_is_sent_twice_through_random_kills() {
     let (rig, sim, mut radiod) = start(&["--do", "delay send 5"], "");
     let mut random = fastrand::Rng::with_seed(6);
-    sim.tell("on AT+CMGF hold");
+    sim.on(PREPARE_TO_SEND, "hold");
     for n in 0..60 {
         send(&rig, &format!("555{n:03}"), "hello");
     }

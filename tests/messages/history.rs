@@ -4,7 +4,16 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 
 use crate::mail::*;
+use crate::support::drivers::*;
 use crate::support::{Rig, Sim, until};
+
+on_every_driver!(a_store_that_is_locked_at_the_start_loses_nothing,);
+
+on_every_driver_with_an_at_port!(
+    old_messages_are_copied_once_and_left_while_new_ones_are_moved,
+    a_full_sim_gives_up_its_oldest_message_and_no_more,
+    nothing_goes_while_the_inbox_has_no_room_either,
+);
 
 const OFTEN: &str = "[polling]\nhealth_seconds = 1\n[messages]\nsweep_seconds = 1\n";
 
@@ -12,7 +21,9 @@ const OFTEN: &str = "[polling]\nhealth_seconds = 1\n[messages]\nsweep_seconds = 
 fn used_in_a_phone(rig: &Rig, size: u8, count: u8) -> Sim {
     let sim = rig.sim("modem", &[]);
     sim.wait_for("/cfun", 1);
-    sim.tell(&format!("storage SM {size}"));
+    sim_storage(size)
+        .iter()
+        .for_each(|line| drop(sim.tell(line)));
     sim.tell("storage receive SM");
     for age in 1..=count {
         sim.tell(&format!(
@@ -30,7 +41,7 @@ fn read_the_sim(sim: &Sim) -> Vec<u32> {
     let mut port = File::options()
         .read(true)
         .write(true)
-        .open(sim.port())
+        .open(sim.at_path())
         .unwrap();
     let mut lines = BufReader::new(port.try_clone().unwrap()).lines();
     let mut slots = Vec::new();
@@ -49,11 +60,10 @@ fn read_the_sim(sim: &Sim) -> Vec<u32> {
 }
 
 fn wait_for_two_sweeps(sim: &Sim) {
-    let listings = sim.count("AT+CMGL");
-    sim.wait_for_commands("AT+CMGL", listings + 7);
+    let listings = sim.count(LIST_MESSAGES);
+    sim.wait_for_commands(LIST_MESSAGES, listings + by_driver([7, 3, 5]));
 }
 
-#[test]
 fn old_messages_are_copied_once_and_left_while_new_ones_are_moved() {
     let rig = Rig::new();
     rig.configure(OFTEN);
@@ -72,7 +82,6 @@ fn old_messages_are_copied_once_and_left_while_new_ones_are_moved() {
     assert_eq!(uncollected(&sim), 2);
 }
 
-#[test]
 fn a_full_sim_gives_up_its_oldest_message_and_no_more() {
     let rig = Rig::new();
     rig.configure(OFTEN);
@@ -86,12 +95,14 @@ fn a_full_sim_gives_up_its_oldest_message_and_no_more() {
     wait_for_two_sweeps(&sim);
     assert_eq!(texts(&rig), ["old 3", "old 2", "old 1", "a", "b", "c"]);
     assert_eq!(uncollected(&sim), 2);
-    let mut deletions = sim.commands();
-    deletions.retain(|command| command.starts_with("AT+CMGD"));
-    assert_eq!(deletions, vec![format!("AT+CMGD={}", slots[2]); 4]);
+    // MBIM counts its slots from 1.
+    let oldest = slots[2] + by_driver([0, 1, 0]);
+    assert_eq!(
+        sim.requests(DELETE_MESSAGE),
+        vec![format!("{DELETE_MESSAGE}{oldest}"); 4]
+    );
 }
 
-#[test]
 fn nothing_goes_while_the_inbox_has_no_room_either() {
     let rig = Rig::new();
     rig.configure(&format!("{OFTEN}limit = 2"));
@@ -102,7 +113,6 @@ fn nothing_goes_while_the_inbox_has_no_room_either() {
     assert_eq!(uncollected(&sim), 3);
 }
 
-#[test]
 fn a_store_that_is_locked_at_the_start_loses_nothing() {
     let (rig, sim, radiod) = start(&[], "");
     sim.tell("sms 100 before");

@@ -3,7 +3,15 @@
 use serde_json::{Value, json};
 
 use crate::mail::*;
+use crate::support::drivers::*;
 use crate::support::{Rig, Sim};
+
+on_every_driver!(
+    national_letters_are_read_by_the_table_that_the_header_names,
+    text_that_is_shorter_than_announced_is_shown,
+    only_what_is_not_for_the_user_is_dropped,
+    waiting_voicemail_is_a_flag_that_lasts_and_belongs_to_the_card,
+);
 
 /// `user_data` starts with its length.
 fn deliver(sim: &Sim, first: &str, protocol_and_scheme: &str, user_data: &str) {
@@ -17,14 +25,12 @@ fn voicemail(rig: &Rig) -> Value {
     json!(["VoicemailWaiting", "VoicemailCount"].map(|name| rig.get(MODEM, "Messaging", name)))
 }
 
-#[test]
 fn national_letters_are_read_by_the_table_that_the_header_names() {
     let (rig, sim, _radiod) = start(&[], "");
     deliver(&sim, "44", "0000", "11032401015886E19B3428BC196FD26B");
     assert_eq!(texts(&rig), ["Kapı açık"]);
 }
 
-#[test]
 fn text_that_is_shorter_than_announced_is_shown() {
     let (rig, sim, _radiod) = start(&[], "");
     deliver(&sim, "04", "0008", "0A04340430002E");
@@ -34,7 +40,6 @@ fn text_that_is_shorter_than_announced_is_shown() {
     assert_eq!(found, [["received", "да."], ["incomplete", "gate "]]);
 }
 
-#[test]
 fn only_what_is_not_for_the_user_is_dropped() {
     let (rig, sim, _radiod) = start(&[], "");
     // Type 0, and data for the card.
@@ -48,7 +53,6 @@ fn only_what_is_not_for_the_user_is_dropped() {
     assert_eq!(texts(&rig), ["a"; 5]);
 }
 
-#[test]
 fn waiting_voicemail_is_a_flag_that_lasts_and_belongs_to_the_card() {
     let (rig, sim, radiod) = start(&[], "");
     let mut monitor = rig.monitor();

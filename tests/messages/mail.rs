@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::support::drivers::{Driver, driver};
 use crate::support::{CallError, Process, Rig, Sim, until};
 
 pub const MODEM: &str = "/Modem/0";
@@ -12,7 +13,7 @@ pub const GATE_OPEN: &str = "00040B912120550541F700005230419062350009E730BD0C7AC
 /// radiod on a registered modem, once its first sweep has reached the last storage.
 pub fn start(sim_flags: &[&str], settings: &str) -> (Rig, Sim, Process) {
     let (rig, sim, radiod) = Rig::registered(sim_flags, settings);
-    sim.wait_for_commands("AT+CMGL", 3);
+    sim.wait_for_sweeps(1);
     (rig, sim, radiod)
 }
 
@@ -45,6 +46,30 @@ pub fn part(reference: u8, sequence: u8, total: u8, text: &str) -> String {
         text,
         0,
     )
+}
+
+/// Delivers a message from [`FRIEND`] of which the modem keeps no copy.
+pub fn hand_over(sim: &Sim, pdu: &str) {
+    let lines = match driver() {
+        Driver::At => vec![format!("urc '+CMT: ,{}' {pdu}", pdu.len() / 2 - 1)],
+        // MBIM stores all but class 0.
+        Driver::Mbim => vec![format!("sms-pdu {}1{}", &pdu[..22], &pdu[23..])],
+        Driver::Qmi => vec![
+            "qmi hand-over on".into(),
+            format!("sms-pdu {pdu}"),
+            "qmi hand-over off".into(),
+        ],
+    };
+    lines.iter().for_each(|line| drop(sim.tell(line)));
+}
+
+/// Control lines after which the SIM has `size` slots. MBIM has one store, so it gets no others.
+pub fn sim_storage(size: u8) -> Vec<String> {
+    let mut lines = vec![format!("storage SM {size}")];
+    if driver() == Driver::Mbim {
+        lines.extend(["storage ME 0".into(), "storage receive SM".into()]);
+    }
+    lines
 }
 
 pub fn messaging(rig: &Rig, method: &str, arguments: &[&str]) -> Result<Value, CallError> {

@@ -2,8 +2,24 @@ use serde_json::json;
 
 use crate::mail::*;
 use crate::support::Rig;
+use crate::support::drivers::*;
 
-#[test]
+on_every_driver!(
+    case_4_a_message_announced_in_another_storage_is_read_there,
+    mail_that_filled_the_storages_while_radiod_was_away_is_collected,
+    unannounced_mail_on_the_sim_alone_is_found_by_the_health_check,
+    case_12_unannounced_mail_is_found_by_the_health_check_or_the_sweep,
+    parts_may_come_in_any_order_twice_and_across_a_restart,
+    a_message_that_lacks_a_part_is_delivered_as_incomplete,
+    identical_messages_are_each_delivered,
+    binary_undecodable_and_unstored_messages_reach_the_client,
+    a_setting_leaves_messages_on_the_sim,
+    a_slot_that_will_not_be_deleted_is_not_delivered_again,
+    messages_belong_to_their_modem_and_ids_only_grow,
+);
+
+on_every_driver_with_an_at_port!(an_idle_modem_is_asked_one_question_at_each_health_check,);
+
 fn case_4_a_message_announced_in_another_storage_is_read_there() {
     let (rig, sim, _radiod) = start(&[], "");
     let mut monitor = rig.monitor();
@@ -56,7 +72,27 @@ fn case_5_full_storage_is_emptied_at_start_and_on_the_notice() {
     assert_eq!(texts, ["a", "b", "c", "d", "e", "f"]);
 }
 
-#[test]
+fn mail_that_filled_the_storages_while_radiod_was_away_is_collected() {
+    let rig = Rig::new();
+    let sim = rig.sim("modem", &["--do", "storage ME 2", "--do", "storage SM 1"]);
+    let sent = ["a", "b", "c", "d", "e"];
+    for text in sent {
+        sim.tell(&format!("sms 100 {text}"));
+    }
+    let _radiod = rig.radiod(&["--modem", sim.port()]);
+    wait_until_collected(&sim);
+    assert_eq!(texts(&rig), sent);
+}
+
+fn unannounced_mail_on_the_sim_alone_is_found_by_the_health_check() {
+    let (rig, sim, _radiod) = start(&[], "[polling]\nhealth_seconds = 1");
+    sim.wait_for_commands(CHECK_MAIL, sim.count(CHECK_MAIL) + 1);
+    for line in ["urc-port none", "storage receive SM", "sms 100 hello"] {
+        sim.tell(line);
+    }
+    wait_for_count(&rig, 1);
+}
+
 fn case_12_unannounced_mail_is_found_by_the_health_check_or_the_sweep() {
     for settings in [
         "[polling]\nhealth_seconds = 1",
@@ -76,19 +112,25 @@ fn case_12_unannounced_mail_is_found_by_the_health_check_or_the_sweep() {
     }
 }
 
-#[test]
 fn an_idle_modem_is_asked_one_question_at_each_health_check() {
     let (_rig, sim, _radiod) = start(&[], "[polling]\nhealth_seconds = 1");
-    sim.wait_for_commands("AT+CPMS?", 1);
+    sim.wait_for_commands(CHECK_MAIL, 1);
     sim.wait_for_commands("AT+CMUT", 1);
     sim.tell("clear-log");
-    sim.wait_for_commands("AT+CPMS?", 3);
-    for prefix in ["AT+CMGL", "AT+CPMS=", "AT+CLCC", "AT+CUSD", "AT+CNMI"] {
+    sim.wait_for_commands(CHECK_MAIL, 3);
+    let settings = by_driver([
+        &["AT+CPMS=", "AT+CUSD", "AT+CNMI"][..],
+        &["sms/configuration"],
+        &["wms/set"],
+    ]);
+    for prefix in [by_driver(LIST_MESSAGES.0), by_driver(LIST_CALLS.0)]
+        .iter()
+        .chain(settings)
+    {
         assert_eq!(sim.count(prefix), 0, "{prefix}");
     }
 }
 
-#[test]
 fn parts_may_come_in_any_order_twice_and_across_a_restart() {
     let (rig, sim, radiod) = start(&[], "");
     let deliver = |pdus: &[String]| {
@@ -116,7 +158,6 @@ fn parts_may_come_in_any_order_twice_and_across_a_restart() {
     assert_eq!(texts(&rig), ["one two three", "very wide", "hohoho"]);
 }
 
-#[test]
 fn a_message_that_lacks_a_part_is_delivered_as_incomplete() {
     let (rig, sim, _radiod) = start(&[], "[messages]\npart_seconds = 1");
     let mut monitor = rig.monitor();
@@ -128,7 +169,6 @@ fn a_message_that_lacks_a_part_is_delivered_as_incomplete() {
     );
 }
 
-#[test]
 fn identical_messages_are_each_delivered() {
     let (rig, sim, _radiod) = start(&["--do", "storage ME 2"], "");
     for _ in 0..6 {
@@ -138,7 +178,6 @@ fn identical_messages_are_each_delivered() {
     assert_eq!(texts(&rig), ["gate open"; 6]);
 }
 
-#[test]
 fn binary_undecodable_and_unstored_messages_reach_the_client() {
     let (rig, sim, _radiod) = start(&[], "");
     let binary = |sequence: u8, data: &str| {
@@ -152,7 +191,7 @@ fn binary_undecodable_and_unstored_messages_reach_the_client() {
         sim.tell(&format!("sms-pdu {pdu}"));
         wait_until_collected(&sim);
     }
-    sim.tell(&format!("urc '+CMT: ,25' {}", pdu("", "a\0b", 0)));
+    hand_over(&sim, &pdu("", "a\0b", 0));
     wait_for_count(&rig, 3);
     let [notice, broken, direct] = list(&rig).try_into().unwrap();
     assert_eq!(notice["data"], json!([1, 6, 0, 255]));
@@ -168,10 +207,11 @@ fn binary_undecodable_and_unstored_messages_reach_the_client() {
     assert_eq!(direct["text"], "a\u{fffd}b");
 }
 
-#[test]
 fn a_setting_leaves_messages_on_the_sim() {
+    let lines = sim_storage(2);
+    let flags: Vec<_> = lines.iter().flat_map(|line| ["--do", line]).collect();
     let (rig, sim, radiod) = start(
-        &["--do", "storage SM 2"],
+        &flags,
         "[polling]\nhealth_seconds = 1\n[messages]\nkeep_on_sim = true",
     );
     sim.tell("sms 100 first");
@@ -229,13 +269,12 @@ fn storages_that_could_not_be_selected_for_a_while_are_swept_again() {
     assert_eq!(texts(&rig), ["meanwhile"]);
 }
 
-#[test]
 fn a_slot_that_will_not_be_deleted_is_not_delivered_again() {
     for reply in ["ERROR", "OK"] {
-        let refusal = format!("on AT+CMGD reply {reply}");
+        let refusal = format!("on {DELETE_MESSAGE} reply {reply}");
         let (rig, sim, _radiod) = start(&["--do", &refusal], "[messages]\nsweep_seconds = 1");
         sim.tell("sms 100 stuck");
-        sim.wait_for_commands("AT+CMGD", 3);
+        sim.wait_for_commands(DELETE_MESSAGE, 3);
         sim.tell("clear");
         wait_until_collected(&sim);
         rig.wait_for(MODEM, "Messaging", "Error", "");
@@ -243,7 +282,6 @@ fn a_slot_that_will_not_be_deleted_is_not_delivered_again() {
     }
 }
 
-#[test]
 fn messages_belong_to_their_modem_and_ids_only_grow() {
     let rig = Rig::new();
     let (first, second) = (

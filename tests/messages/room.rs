@@ -4,8 +4,13 @@ use std::fs::{self, File};
 
 use crate::mail::*;
 use crate::support::Rig;
+use crate::support::drivers::*;
 
-#[test]
+on_every_driver!(
+    with_the_inbox_full_messages_wait_on_the_modem,
+    with_the_disk_full_messages_wait_on_the_modem,
+);
+
 fn with_the_inbox_full_messages_wait_on_the_modem() {
     let (rig, sim, _radiod) = start(&[], "[messages]\nlimit = 2");
     for text in ["a", "b"] {
@@ -33,7 +38,6 @@ fn with_the_inbox_full_messages_wait_on_the_modem() {
     );
 }
 
-#[test]
 fn with_the_disk_full_messages_wait_on_the_modem() {
     let rig = Rig::new();
     let sim = rig.sim("modem", &["--do", "sms 100 before"]);
@@ -66,7 +70,7 @@ fn with_the_disk_full_messages_wait_on_the_modem() {
     );
     assert!(refusal.unwrap_err().message.contains("the disk is full"));
     sim.tell("sms 100 during");
-    sim.tell(&format!("urc '+CMT: ,27' {GATE_OPEN}"));
+    hand_over(&sim, GATE_OPEN);
     rig.wait_for_text(MODEM, "Messaging", "Error", "the disk is full");
     assert_eq!((texts(&rig)[0].as_str(), uncollected(&sim)), ("before", 1));
 

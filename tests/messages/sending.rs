@@ -1,7 +1,19 @@
 use serde_json::json;
 
 use crate::mail::*;
+use crate::support::drivers::*;
 use crate::support::{Rig, until};
+
+on_every_driver!(
+    a_message_goes_out_to_a_number_as_people_type_it,
+    data_goes_out_with_its_ports,
+    the_queue_waits_for_service_through_a_restart,
+    a_passing_refusal_is_retried_and_a_final_one_is_explained,
+    a_send_of_unknown_fate_is_not_repeated,
+    a_long_message_goes_on_where_it_stopped,
+    delivery_reports_settle_a_message_whether_stored_or_direct,
+    a_report_counts_only_for_its_own_recipient_and_when_final,
+);
 
 fn send_with_report(rig: &Rig, text: &str) -> u64 {
     messaging(
@@ -14,7 +26,6 @@ fn send_with_report(rig: &Rig, text: &str) -> u64 {
     .unwrap()
 }
 
-#[test]
 fn a_message_goes_out_to_a_number_as_people_type_it() {
     let (rig, sim, _radiod) = start(&[], "");
     let mut monitor = rig.monitor();
@@ -27,7 +38,6 @@ fn a_message_goes_out_to_a_number_as_people_type_it() {
     assert!(message["reference"].is_u64());
 }
 
-#[test]
 fn data_goes_out_with_its_ports() {
     let (rig, sim, _radiod) = start(&[], "");
     let options = [
@@ -86,7 +96,6 @@ fn bad_requests_are_refused_and_leave_nothing() {
     assert!(list(&rig).is_empty() && sent(&sim).is_empty());
 }
 
-#[test]
 fn the_queue_waits_for_service_through_a_restart() {
     let (rig, sim, radiod) = start(&[], "");
     sim.tell("coverage searching");
@@ -96,7 +105,7 @@ fn the_queue_waits_for_service_through_a_restart() {
     let _radiod = restart(&rig, &sim, radiod);
     rig.wait_until_set_up();
     assert_eq!(get(&rig, first)["state"], "queued");
-    assert_eq!(sim.count("AT+CMGS"), 0);
+    assert_eq!(sim.count(SEND_MESSAGE), 0);
     sim.tell("coverage home");
     wait_for_state(&rig, last, "sent");
     assert_eq!(
@@ -108,27 +117,26 @@ fn the_queue_waits_for_service_through_a_restart() {
     );
 }
 
-#[test]
 fn a_passing_refusal_is_retried_and_a_final_one_is_explained() {
     let (rig, sim, _radiod) = start(&[], "");
-    sim.tell("on AT+CMGS times 1 reply '+CMS ERROR: 42'");
+    let congested = by_driver(["reply '+CMS ERROR: 42'", "refuse 1", "refuse 52"]);
+    sim.on(SEND_MESSAGE, format!("times 1 {congested}"));
     wait_for_state(&rig, send(&rig, FRIEND, "again"), "sent");
-    sim.tell("on AT+CMGS times 1 reply '+CMS ERROR: 330'");
+    sim.on(SEND_MESSAGE, format!("times 1 {UNSENDABLE}"));
     let failed = wait_for_state(&rig, send(&rig, FRIEND, "never"), "failed");
     assert!(
         failed["error"]
             .as_str()
             .unwrap()
-            .contains("330 (SMSC address unknown)")
+            .contains(&UNSENDABLE_IN_WORDS.to_string())
     );
-    assert_eq!((sim.count("AT+CMGS"), sent(&sim).len()), (3, 1));
+    assert_eq!((sim.count(SEND_MESSAGE), sent(&sim).len()), (3, 1));
 }
 
-#[test]
 fn a_send_of_unknown_fate_is_not_repeated() {
     let (rig, sim, mut radiod) = start(&[], "");
     for (fault, sent_before) in [("kill", 0), ("replug", 2)] {
-        sim.tell("on AT+CMGS times 1 lose");
+        sim.on(SEND_MESSAGE, "times 1 lose");
         let id = send(&rig, FRIEND, "perhaps");
         sim.wait_for("/sms/sent_total", sent_before + 1);
         if fault == "kill" {
@@ -142,13 +150,15 @@ fn a_send_of_unknown_fate_is_not_repeated() {
     }
 }
 
-#[test]
 fn a_long_message_goes_on_where_it_stopped() {
     let (rig, sim, radiod) = start(&[], "");
-    sim.tell("on AT+CMGS times 1 hold");
+    sim.on(SEND_MESSAGE, "times 1 hold");
     let id = send(&rig, FRIEND, &"x".repeat(400));
-    sim.wait_for_commands("AT+CMGS", 1);
-    sim.tell("on AT+CMGF reply '+CMS ERROR: 314'");
+    sim.wait_for_commands(SEND_MESSAGE, 1);
+    sim.on(
+        PREPARE_TO_SEND,
+        by_driver(["reply '+CMS ERROR: 314'", "refuse 14", "refuse 52"]),
+    );
     sim.tell("release");
     until(
         "the second part to be put off",
@@ -165,15 +175,13 @@ fn a_long_message_goes_on_where_it_stopped() {
     assert_eq!(headers, ["050003010301", "050003010302", "050003010303"]);
 }
 
-#[test]
 fn delivery_reports_settle_a_message_whether_stored_or_direct() {
-    for flags in [
-        &[][..],
-        &[
-            "--do",
-            "on AT+CNMI=? reply '+CNMI: (0-2),(0-3),(0),(0,1),(0)' OK",
-        ],
-    ] {
+    let direct = by_driver([
+        "on AT+CNMI=? reply '+CNMI: (0-2),(0-3),(0),(0,1),(0)' OK",
+        "mbim reports direct",
+        "qmi hand-over on",
+    ]);
+    for flags in [&[][..], &["--do", direct]] {
         let (rig, sim, _radiod) = start(flags, "");
         let message = wait_for_state(&rig, send_with_report(&rig, &"x".repeat(400)), "delivered");
         assert_eq!(message["delivery-status"], 0);
@@ -190,7 +198,6 @@ fn delivery_reports_settle_a_message_whether_stored_or_direct() {
     }
 }
 
-#[test]
 fn a_report_counts_only_for_its_own_recipient_and_when_final() {
     let (rig, sim, radiod) = start(&["--do", "reports none"], "");
     let id = send_with_report(&rig, "hello");
@@ -198,7 +205,7 @@ fn a_report_counts_only_for_its_own_recipient_and_when_final() {
         .as_u64()
         .unwrap();
     let _radiod = restart(&rig, &sim, radiod);
-    sim.wait_for_commands("AT+CMGL", 6);
+    sim.wait_for_sweeps(2);
     for (recipient, status, state) in [
         ("0B912120550541F8", "00", "sent"),
         ("0B912120550541F7", "21", "sent"),

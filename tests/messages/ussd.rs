@@ -1,11 +1,27 @@
 use serde_json::{Value, json};
 
 use crate::mail::MODEM;
+use crate::support::drivers::*;
 use crate::support::{CallError, Process, Rig, Sim};
+
+on_every_driver!(
+    a_menu_is_answered_or_cancelled,
+    the_network_may_start,
+    an_answer_may_be_in_any_script,
+    failures_name_their_cause,
+    a_request_ends_when_the_sim_is_taken_out,
+);
+
+on_every_driver_with_an_at_port!(case_3_the_answer_may_come_before_or_after_ok_or_without_it,);
 
 fn start(sim_flags: &[&str]) -> (Rig, Sim, Process) {
     let started = Rig::registered(sim_flags, "");
-    started.1.wait_for_commands("AT+CUSD=1", 1);
+    match driver() {
+        Driver::At => started.1.wait_for_commands("AT+CUSD=1", 1),
+        // It indicates unasked.
+        Driver::Mbim => {}
+        Driver::Qmi => started.1.wait_for("/qmi/clients/voice", json!([1])),
+    }
     started
 }
 
@@ -13,13 +29,16 @@ fn send(rig: &Rig, text: &str) -> Result<Value, CallError> {
     rig.call(MODEM, "Ussd", "Send", &["s", text])
 }
 
-#[test]
 fn case_3_the_answer_may_come_before_or_after_ok_or_without_it() {
     let (rig, sim, _radiod) = start(&[]);
     for line in [
         "ussd order before",
         "ussd order after",
-        "on AT+CUSD=1, reply '+CUSD: 0,\"Credit 7.20\",15'",
+        by_driver([
+            "on AT+CUSD=1, reply '+CUSD: 0,\"Credit 7.20\",15'",
+            "mbim ussd indication",
+            "delay ussd 50",
+        ]),
     ] {
         sim.tell(line);
         assert_eq!(send(&rig, "*147#").unwrap(), "Credit 7.20");
@@ -30,7 +49,6 @@ fn case_3_the_answer_may_come_before_or_after_ok_or_without_it() {
     assert!(!rig.log().contains("Credit") && !rig.log().contains("147#"));
 }
 
-#[test]
 fn a_menu_is_answered_or_cancelled() {
     let (rig, sim, _radiod) = start(&[
         "--do",
@@ -47,11 +65,10 @@ fn a_menu_is_answered_or_cancelled() {
         (rig.get(MODEM, "Ussd", "State"), sim.state("/ussd/open")),
         (json!("idle"), json!(false))
     );
-    sim.tell("on AT+CUSD=2 reply ERROR");
+    sim.on(CANCEL_USSD, "reply ERROR");
     rig.call(MODEM, "Ussd", "Cancel", &[]).unwrap();
 }
 
-#[test]
 fn the_network_may_start() {
     let (rig, sim, _radiod) = start(&[]);
     let mut monitor = rig.monitor();
@@ -70,6 +87,11 @@ fn the_network_may_start() {
     }
     sim.tell("ussd end");
     rig.wait_for(MODEM, "Ussd", "State", "idle");
+}
+
+fn an_answer_may_be_in_any_script() {
+    let (rig, _sim, _radiod) = start(&["--do", "ussd reply *1# Баланс 7,20 ₽"]);
+    assert_eq!(send(&rig, "*1#").unwrap(), "Баланс 7,20 ₽");
 }
 
 #[test]
@@ -111,7 +133,6 @@ fn a_modem_that_refuses_plain_text_gets_it_packed() {
     assert_eq!(send(&rig, "*147#").unwrap(), "Credit 7.20");
 }
 
-#[test]
 fn failures_name_their_cause() {
     let (rig, sim, _radiod) = start(&["--do", "ussd ignore *9#"]);
     assert_eq!(send(&rig, "*404#").unwrap_err().name, "Unsupported");
@@ -180,7 +201,6 @@ fn what_follows_the_end_of_a_text_is_not_shown() {
     assert_eq!(send(&rig, "*147#").unwrap(), "да");
 }
 
-#[test]
 fn a_request_ends_when_the_sim_is_taken_out() {
     let (rig, sim, _radiod) = start(&["--do", "ussd ignore *9#"]);
     std::thread::scope(|scope| {

@@ -5,35 +5,55 @@ use std::os::unix::net::UnixStream;
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::{Rig, Sim, until};
 use crate::{MODEM, QUICK_HEALTH};
+
+on_every_driver!(
+    a_mute_modem_is_unavailable_until_it_answers_again,
+    a_silent_reboot_is_noticed_with_or_without_echo,
+    an_unplug_in_mid_command_fails_the_call_at_once,
+    noise_endless_lines_floods_and_split_reads_do_no_harm,
+    wishes_are_kept_while_the_bus_is_away_and_the_service_returns_with_it,
+    a_kill_in_mid_command_leaves_nothing_for_the_next_daemon_to_misread,
+    timers_ignore_a_wall_clock_that_jumps,
+);
 
 /// Reports are followed, and a command gets its own reply.
 #[track_caller]
 fn assert_recovers(rig: &Rig, sim: &Sim) {
     sim.tell("coverage roaming");
     rig.wait_for(MODEM, "Network", "Registration", "roaming");
-    let model = until(
-        "an answer",
-        || rig.call(MODEM, "Modem", "Command", &["su", "AT+CGMM", "5"]),
-        Result::is_ok,
-    );
-    assert_eq!(model.unwrap(), json!(["SIM-1"]));
-    sim.wait_for("/report_modes/cereg", 3);
+    if driver() == Driver::At {
+        let model = until(
+            "an answer",
+            || rig.call(MODEM, "Modem", "Command", &["su", "AT+CGMM", "5"]),
+            Result::is_ok,
+        );
+        assert_eq!(model.unwrap(), json!(["SIM-1"]));
+    } else {
+        sim.tell("delay scan 0");
+        let found = until(
+            "an answer",
+            || rig.call(MODEM, "Network", "Scan", &[]),
+            Result::is_ok,
+        );
+        assert_eq!(found.unwrap()[0]["code"], "00101");
+    }
+    sim.wait_until_reporting();
     rig.wait_for(MODEM, "Modem", "Error", "");
 }
 
 /// A listing of messages is allowed minutes, which a fault in the middle of one would take.
 fn let_the_first_sweep_pass(sim: &Sim) {
-    sim.wait_for_commands("AT+CMGL", 3);
+    sim.wait_for_sweeps(1);
 }
 
-#[test]
 fn a_mute_modem_is_unavailable_until_it_answers_again() {
     let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
     let_the_first_sweep_pass(&sim);
     sim.tell("clear-log");
-    sim.wait_for_commands("AT+CFUN?", 1);
+    sim.wait_for_commands(READ_POWER, 1);
     sim.tell("mute");
     rig.wait_for_text(MODEM, "Modem", "Error", "does not answer");
     assert_eq!(
@@ -47,24 +67,23 @@ fn a_mute_modem_is_unavailable_until_it_answers_again() {
     assert_recovers(&rig, &sim);
 }
 
-#[test]
 fn a_silent_reboot_is_noticed_with_or_without_echo() {
-    for echo in ["echo normal", "echo never", "echo stuck"] {
+    let echoes = ["echo normal", "echo never", "echo stuck"];
+    for echo in &echoes[..by_driver([3, 1, 1])] {
         let (rig, sim, _radiod) =
             Rig::registered(&["--do", echo, "--do", "delay boot 0"], QUICK_HEALTH);
         let_the_first_sweep_pass(&sim);
         sim.tell("reboot silent");
         assert_recovers(&rig, &sim);
-        assert_eq!(sim.count("AT+CMEE=1"), 2, "{echo}");
+        assert_eq!(sim.count(SET_UP), 2, "{echo}");
     }
 }
 
-#[test]
 fn an_unplug_in_mid_command_fails_the_call_at_once() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 290000"], "");
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
-        sim.wait_for_commands("AT+COPS=?", 1);
+        sim.wait_for_commands(SCAN, 1);
         sim.tell("unplug");
         assert_eq!(scan.join().unwrap().unwrap_err().name, "Unavailable");
     });
@@ -84,16 +103,26 @@ fn a_port_left_at_the_message_prompt_or_in_data_mode_is_brought_back() {
     }
 }
 
-#[test]
 fn noise_endless_lines_floods_and_split_reads_do_no_harm() {
-    for fault in [
-        "noise 200000",
+    let in_text = [
         "endless 3000000",
         "flood 50000",
         "flood 20000 '+CIEV: 2,1'",
-        "split 1",
         r#"raw '\r\n+CUSD: 0,"open\r\n'"#,
-    ] {
+    ];
+    // The last is the start of a long frame, whose rest never comes.
+    let in_mbim = [
+        "endless 200000",
+        "flood 2000",
+        r"raw \x07\x00\x00\x80\x00\x04\x00\x00",
+    ];
+    let in_qmi = [
+        "endless 200000",
+        "flood 2000",
+        r"raw \x01\x00\x04\x80\x03\x01",
+    ];
+    let of_protocol = by_driver([&in_text[..], &in_mbim, &in_qmi]);
+    for fault in ["noise 200000", "split 1"].iter().chain(of_protocol) {
         let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
         let_the_first_sweep_pass(&sim);
         sim.tell(fault);
@@ -101,7 +130,6 @@ fn noise_endless_lines_floods_and_split_reads_do_no_harm() {
     }
 }
 
-#[test]
 fn wishes_are_kept_while_the_bus_is_away_and_the_service_returns_with_it() {
     let (mut rig, sim, mut radiod) = Rig::registered(&[], QUICK_HEALTH);
     rig.set_airplane_mode(true);
@@ -118,10 +146,9 @@ fn wishes_are_kept_while_the_bus_is_away_and_the_service_returns_with_it() {
     assert!(radiod.is_running());
 }
 
-#[test]
 fn a_kill_in_mid_command_leaves_nothing_for_the_next_daemon_to_misread() {
-    let (rig, sim, radiod) = Rig::with_modem(&["--do", "on AT+CGMI times 1 hold"], "");
-    sim.wait_for_commands("AT+CGMI", 1);
+    let (rig, sim, radiod) = Rig::with_modem(&["--do", &format!("on {IDENTIFY} times 1 hold")], "");
+    sim.wait_for_commands(IDENTIFY, 1);
     radiod.kill();
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     sim.tell("release");
@@ -170,7 +197,6 @@ fn a_client_that_floods_calls_and_never_reads_holds_nobody_up() {
     assert_recovers(&rig, &sim);
 }
 
-#[test]
 fn timers_ignore_a_wall_clock_that_jumps() {
     let library = format!(
         "/usr/lib/{}-linux-gnu/faketime/libfaketime.so.1",

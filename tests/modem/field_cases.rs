@@ -3,7 +3,14 @@
 use serde_json::json;
 
 use crate::support::Rig;
+use crate::support::drivers::*;
 use crate::{MODEM, QUICK_HEALTH};
+
+on_every_driver!(
+    a_data_only_sim_is_registered_and_never_shown_as_denied,
+    a_wrong_stored_pin_is_tried_once_across_restarts_and_resets,
+    a_refused_pin_is_not_tried_on_the_same_card_in_another_modem,
+);
 
 #[test]
 fn a_registration_report_is_not_taken_for_the_reply() {
@@ -21,7 +28,6 @@ fn a_registration_report_is_not_taken_for_the_reply() {
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
 }
 
-#[test]
 fn a_data_only_sim_is_registered_and_never_shown_as_denied() {
     let rig = Rig::new();
     let sim = rig.sim("modem", &["--do", "coverage denied creg"]);
@@ -29,12 +35,13 @@ fn a_data_only_sim_is_registered_and_never_shown_as_denied() {
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_until_set_up();
     assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
-    sim.tell("coverage searching cereg cgreg");
+    // Only AT tells the domains apart while none is registered.
+    let domains = by_driver(["cereg cgreg", "", ""]);
+    sim.tell(&format!("coverage searching {domains}"));
     monitor.expect("ServiceStateChanged", json!(["searching", "none", ""]));
     assert!(!monitor.values_of("Registration").contains(&json!("denied")));
 }
 
-#[test]
 fn a_wrong_stored_pin_is_tried_once_across_restarts_and_resets() {
     let rig = Rig::new();
     rig.write("pin", "4821\n");
@@ -48,7 +55,7 @@ fn a_wrong_stored_pin_is_tried_once_across_restarts_and_resets() {
     let radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_for_text(MODEM, "Modem", "Error", "it failed before");
     assert_eq!(
-        (sim.count("AT+CPIN="), sim.state("/sim/pin_tries")),
+        (sim.count(ENTER_PIN), sim.state("/sim/pin_tries")),
         (1, json!(2))
     );
 
@@ -119,7 +126,6 @@ fn a_late_reply_is_not_credited_to_the_next_command() {
     assert_eq!(command("AT+CGMM", "5").unwrap(), json!(["SIM-1"]));
 }
 
-#[test]
 fn a_refused_pin_is_not_tried_on_the_same_card_in_another_modem() {
     let rig = Rig::new();
     rig.write("pin", "4821\n");
@@ -130,5 +136,5 @@ fn a_refused_pin_is_not_tried_on_the_same_card_in_another_modem() {
     radiod.kill();
     let _radiod = rig.radiod(&["--modem", second.port()]);
     rig.wait_for_text(MODEM, "Modem", "Error", "it failed before");
-    assert_eq!(second.count("AT+CPIN="), 0);
+    assert_eq!(second.count(ENTER_PIN), 0);
 }

@@ -5,6 +5,7 @@ mod support;
 
 mod authorisation;
 mod changing_facts;
+mod control_ports;
 mod faults;
 mod field_cases;
 mod network;
@@ -15,6 +16,7 @@ mod profiles;
 mod settings;
 mod sim_card;
 mod store;
+mod suspend;
 mod third_party_firmware;
 mod uart;
 

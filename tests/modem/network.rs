@@ -2,10 +2,23 @@
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::{Rig, until};
 use crate::{MODEM, QUICK_HEALTH};
 
-#[test]
+on_every_driver!(
+    a_modem_comes_up_with_its_whole_status,
+    losing_and_regaining_service_is_announced,
+    each_technology_is_named_and_so_is_5g_beside_lte,
+    signal_is_polled_on_a_modem_that_does_not_push,
+    the_health_check_catches_a_lost_report,
+    a_scan_lists_networks_and_leaves_properties_readable,
+    a_chosen_network_is_kept_through_resets_and_restarts,
+    the_selection_is_selecting_until_the_modem_has_answered,
+);
+
+on_every_driver_with_an_at_port!(a_raw_command_returns_its_lines_and_nothing_else,);
+
 fn a_modem_comes_up_with_its_whole_status() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     let all = |interface: &str| {
@@ -30,11 +43,14 @@ fn a_modem_comes_up_with_its_whole_status() {
             &modem["Profile"],
             &modem["Error"]
         ],
-        ["on", sim.port(), "SIM-1", "generic", ""]
+        ["on", sim.path(), "SIM-1", "generic", ""]
     );
+    assert_eq!(modem["Protocol"], by_driver(["at", "mbim", "qmi"]));
     let card = all("Sim");
     assert_eq!([&card["State"], &card["OperatorCode"]], ["ready", "00101"]);
-    assert_eq!(card["Retries"], json!({"pin": 3, "puk": 10}));
+    // MBIM counts only the tries of a lock that is closed.
+    let full = || json!({"pin": 3, "puk": 10});
+    assert_eq!(card["Retries"], by_driver([full(), json!({}), full()]));
     let network = all("Network");
     assert_eq!(
         [
@@ -50,9 +66,13 @@ fn a_modem_comes_up_with_its_whole_status() {
             &network["SignalBars"],
             &network["SignalPercent"]
         ],
-        [-77, 4, 69]
+        [shown_dbm(-77), 4, 69]
     );
-    assert_eq!(network["SignalDetail"]["rssi"], -77.0);
+    assert_eq!(network["SignalDetail"]["rsrp"], -97.0);
+    assert_eq!(
+        network["SignalDetail"]["rssi"].as_f64(),
+        by_driver([Some(-77.0), None, Some(-77.0)])
+    );
     assert_eq!(
         rig.call(MODEM, "Modem", "GetIdentity", &[]).unwrap(),
         json!({"imei": "001010000004211", "imsi": "001010123456789", "iccid": "8900101000000004217", "number": "+12025550100"})
@@ -123,7 +143,6 @@ fn each_change_gives_one_properties_changed_and_then_its_signal() {
     assert_eq!(monitor.heard[3].arguments, json!([-105, 1]));
 }
 
-#[test]
 fn losing_and_regaining_service_is_announced() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     let mut monitor = rig.monitor();
@@ -141,14 +160,28 @@ fn losing_and_regaining_service_is_announced() {
     monitor.expect("ServiceStateChanged", json!(["home", "umts", "Wren"]));
 }
 
-#[test]
+fn each_technology_is_named_and_so_is_5g_beside_lte() {
+    let (rig, sim, _radiod) = Rig::registered(&[], "");
+    for (technology, name) in [
+        ("lte-nr", "nr-nsa"),
+        ("nr", "nr"),
+        ("gsm", "gsm"),
+        ("hspa", "umts"),
+        ("lte", "lte"),
+    ] {
+        sim.tell(&format!("tech {technology}"));
+        rig.wait_for(MODEM, "Network", "Technology", name);
+        assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
+    }
+}
+
 fn signal_is_polled_on_a_modem_that_does_not_push() {
     let (rig, sim, _radiod) = Rig::registered(
         &["--do", "on AT+CMER reply ERROR"],
         "[polling]\nsignal_seconds = 1\n",
     );
     sim.tell("signal 7");
-    rig.wait_for(MODEM, "Network", "SignalDbm", -99);
+    rig.wait_for(MODEM, "Network", "SignalDbm", shown_dbm(-99));
     sim.tell("signal unknown");
     rig.wait_for(MODEM, "Network", "SignalDbm", 0);
     assert_eq!(rig.get(MODEM, "Network", "SignalDetail"), json!({}));
@@ -184,7 +217,6 @@ fn a_coarse_push_brings_one_exact_reading_and_ends_polling() {
     assert_eq!(sim.count("AT+CESQ"), 1);
 }
 
-#[test]
 fn the_health_check_catches_a_lost_report() {
     let (rig, sim, _radiod) = Rig::registered(&[], QUICK_HEALTH);
     sim.tell("coverage searching silent");
@@ -193,15 +225,19 @@ fn the_health_check_catches_a_lost_report() {
     rig.wait_for(MODEM, "Network", "Registration", "roaming");
 }
 
-#[test]
 fn a_scan_lists_networks_and_leaves_properties_readable() {
     let (rig, sim, _radiod) = Rig::registered(
-        &["--do", "delay scan 0", "--do", "on AT+COPS=? times 1 hold"],
+        &[
+            "--do",
+            "delay scan 0",
+            "--do",
+            &format!("on {SCAN} times 1 hold"),
+        ],
         "",
     );
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
-        sim.wait_for_commands("AT+COPS=?", 1);
+        sim.wait_for_commands(SCAN, 1);
         assert_eq!(rig.get(MODEM, "Network", "Registration"), "home");
         assert_eq!(
             rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name,
@@ -211,7 +247,7 @@ fn a_scan_lists_networks_and_leaves_properties_readable() {
         let found = scan.join().unwrap().unwrap();
         assert_eq!(
             found[0],
-            json!({"code": "00101", "name": "Lark Mobile", "short-name": "Lark", "status": "current", "technology": "lte"})
+            json!({"code": "00101", "name": "Lark Mobile", "short-name": by_driver(["Lark", "", ""]), "status": "current", "technology": by_driver(["lte", "none", "lte"])})
         );
         assert_eq!(
             [&found[1]["status"], &found[2]["status"]],
@@ -220,7 +256,6 @@ fn a_scan_lists_networks_and_leaves_properties_readable() {
     });
 }
 
-#[test]
 fn a_chosen_network_is_kept_through_resets_and_restarts() {
     let (rig, sim, radiod) = Rig::registered(&[], "");
     rig.call(MODEM, "Network", "Register", &["s", "00102"])
@@ -229,7 +264,7 @@ fn a_chosen_network_is_kept_through_resets_and_restarts() {
     radiod.kill();
     sim.tell("replug");
     let _radiod = rig.radiod(&["--modem", sim.port()]);
-    sim.wait_for_commands("AT+COPS=1", 2);
+    sim.wait_for_commands(SELECT_MANUALLY, 2);
     rig.wait_for(MODEM, "Network", "OperatorCode", "00102");
     rig.call(MODEM, "Network", "Register", &["s", "00103"])
         .unwrap();
@@ -244,7 +279,6 @@ fn a_chosen_network_is_kept_through_resets_and_restarts() {
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
 }
 
-#[test]
 fn a_raw_command_returns_its_lines_and_nothing_else() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     sim.tell("on AT+CGMM before '+CREG: 5' RING");
@@ -268,7 +302,7 @@ fn a_raw_command_returns_its_lines_and_nothing_else() {
         )
     );
     command("AT+CFUN=4", "5").unwrap();
-    sim.wait_for_commands("AT+CFUN=1", 1);
+    sim.wait_for_commands(RADIO_ON, 1);
 }
 
 #[test]
@@ -288,9 +322,8 @@ fn a_report_mode_that_is_accepted_and_ignored_gives_way_to_the_next() {
     assert_eq!(sim.state("/report_modes/cereg"), 2);
 }
 
-#[test]
 fn the_selection_is_selecting_until_the_modem_has_answered() {
-    let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+COPS=1 hold"], "");
+    let (rig, sim, _radiod) = Rig::registered(&["--do", &format!("on {SELECT_MANUALLY} hold")], "");
     assert_eq!(rig.get(MODEM, "Network", "Selection"), "automatic");
     rig.call(MODEM, "Network", "Register", &["s", "00102"])
         .unwrap();

@@ -1,7 +1,12 @@
 //! Transports, and ports that cannot be had.
 
 use crate::MODEM;
-use crate::support::Rig;
+use crate::support::drivers::*;
+use crate::support::{Rig, port_name};
+
+on_every_driver!(a_port_is_opened_exclusively_and_taken_over_when_it_is_free,);
+
+on_every_driver_with_an_at_port!(a_missing_port_is_named_and_waited_for,);
 
 #[test]
 fn modems_on_a_tty_tcp_and_a_unix_socket_do_not_wait_for_a_mute_one() {
@@ -35,10 +40,9 @@ fn modems_on_a_tty_tcp_and_a_unix_socket_do_not_wait_for_a_mute_one() {
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "unavailable");
 }
 
-#[test]
 fn a_missing_port_is_named_and_waited_for() {
     let rig = Rig::new();
-    let _radiod = rig.radiod(&["--modem", &rig.path_text("modem")]);
+    let _radiod = rig.radiod(&["--modem", &port_name(&rig.path_text("modem"))]);
     rig.wait_for_text(MODEM, "Modem", "Error", "modem does not exist");
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "unavailable");
     assert_eq!(
@@ -61,7 +65,6 @@ fn a_file_that_is_no_port_is_left_untouched() {
     assert_eq!(std::fs::read(rig.path("notes")).unwrap(), b"keep");
 }
 
-#[test]
 fn a_port_is_opened_exclusively_and_taken_over_when_it_is_free() {
     let (_first_rig, sim, first) = Rig::registered(&[], "");
     let rig = Rig::new();

@@ -2,8 +2,25 @@
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::{Rig, Sim, until};
 use crate::{MODEM, QUICK_HEALTH};
+
+on_every_driver!(
+    airplane_mode_turns_the_radio_off_and_on_and_keeps_the_sim_unlocked,
+    a_modem_found_off_is_turned_on,
+    starting_and_stopping_never_cycles_a_working_radio,
+    a_radio_that_will_not_go_off_is_never_reported_off_and_is_tried_again,
+    with_rapid_toggling_the_last_wish_wins,
+    airplane_mode_cuts_a_scan_short,
+    a_modems_own_wish_outlasts_airplane_mode_a_restart_and_a_silent_reset,
+    reset_returns_with_the_modem_set_up_again,
+    a_refusal_of_radio_on_names_the_likely_fcc_lock,
+);
+
+on_every_driver_with_an_at_port!(
+    starting_in_airplane_mode_sends_radio_off_first_and_never_radio_on,
+);
 
 fn set_power(rig: &Rig, on: bool) {
     rig.call(MODEM, "Modem", "SetPower", &["b", &on.to_string()])
@@ -11,13 +28,9 @@ fn set_power(rig: &Rig, on: bool) {
 }
 
 fn switches(sim: &Sim) -> Vec<String> {
-    sim.commands()
-        .into_iter()
-        .filter(|line| line.starts_with("AT+CFUN="))
-        .collect()
+    sim.requests(SET_POWER)
 }
 
-#[test]
 fn airplane_mode_turns_the_radio_off_and_on_and_keeps_the_sim_unlocked() {
     let (rig, sim, _radiod) = Rig::with_modem(&["--pin", "1234"], "");
     rig.wait_for(MODEM, "Sim", "State", "pin");
@@ -42,26 +55,23 @@ fn airplane_mode_turns_the_radio_off_and_on_and_keeps_the_sim_unlocked() {
         monitor.values_of("RadioState"),
         ["turning-off", "off", "turning-on", "on"]
     );
-    assert_eq!(switches(&sim), ["AT+CFUN=4", "AT+CFUN=1"]);
+    assert_eq!(switches(&sim), [RADIO_OFF, RADIO_ON]);
 }
 
-#[test]
 fn a_modem_found_off_is_turned_on() {
     let (_rig, sim, _radiod) = Rig::registered(&["--radio-off"], "");
-    assert_eq!(switches(&sim), ["AT+CFUN=1"]);
+    assert_eq!(switches(&sim), [RADIO_ON]);
 }
 
-#[test]
 fn starting_and_stopping_never_cycles_a_working_radio() {
     let (rig, sim, radiod) = Rig::registered(&[], "");
     assert!(radiod.stop().success());
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_until_set_up();
     assert_eq!(switches(&sim), [""; 0]);
-    assert_eq!(sim.count("AT+COPS=0"), 0);
+    assert_eq!(sim.count(SELECT_AUTOMATICALLY), 0);
 }
 
-#[test]
 fn starting_in_airplane_mode_sends_radio_off_first_and_never_radio_on() {
     let (rig, sim, radiod) = Rig::registered(&["--do", "delay boot 0"], "");
     rig.set_airplane_mode(true);
@@ -71,11 +81,7 @@ fn starting_in_airplane_mode_sends_radio_off_first_and_never_radio_on() {
     let _radiod = rig.radiod(&["--modem", sim.port()]);
     rig.wait_for("", "AirplaneMode", "State", "on");
     rig.wait_until_set_up();
-    assert!(
-        sim.commands()[..5].contains(&"AT+CFUN=4".to_owned()),
-        "{:?}",
-        sim.commands()
-    );
+    sim.assert_radio_off_came_first();
     for (method, arguments) in [
         ("Reset", &[][..]),
         ("Command", &["su", "AT+CSQ;+cfun = 1", "5"]),
@@ -91,7 +97,7 @@ fn starting_in_airplane_mode_sends_radio_off_first_and_never_radio_on() {
         rig.call(MODEM, "Network", "Scan", &[]).unwrap_err().name,
         "AirplaneMode"
     );
-    assert_eq!(switches(&sim), ["AT+CFUN=4"]);
+    assert_eq!(switches(&sim), [RADIO_OFF]);
 }
 
 #[test]
@@ -115,15 +121,15 @@ fn level_0_is_used_where_4_is_refused_or_has_no_effect() {
     }
 }
 
-#[test]
 fn a_radio_that_will_not_go_off_is_never_reported_off_and_is_tried_again() {
-    let (rig, sim, _radiod) = Rig::registered(&["--do", "on AT+CFUN= reply '+CME ERROR: 3'"], "");
+    let (rig, sim, _radiod) =
+        Rig::registered(&["--do", &format!("on {SET_POWER} {NOT_ALLOWED}")], "");
     set_power(&rig, false);
     rig.wait_for_text(
         MODEM,
         "Modem",
         "Error",
-        "cannot turn the radio off: the modem answered +CME ERROR: 3",
+        &format!("cannot turn the radio off: the modem answered {NOT_ALLOWED_IN_WORDS}"),
     );
     assert_eq!(rig.get(MODEM, "Modem", "RadioState"), "turning-off");
     sim.tell("clear");
@@ -131,7 +137,7 @@ fn a_radio_that_will_not_go_off_is_never_reported_off_and_is_tried_again() {
     assert_eq!(rig.get(MODEM, "Modem", "Error"), "");
 }
 
-#[tokio::test]
+#[tokio::main(flavor = "current_thread")]
 async fn with_rapid_toggling_the_last_wish_wins() {
     let (rig, sim, _radiod) = Rig::registered(&["--delay-ms", "5"], "");
     let bus = zbus::connection::Builder::address(rig.address().as_str())
@@ -167,12 +173,11 @@ async fn with_rapid_toggling_the_last_wish_wins() {
     }
 }
 
-#[test]
 fn airplane_mode_cuts_a_scan_short() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 290000"], "");
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
-        sim.wait_for_commands("AT+COPS=?", 1);
+        sim.wait_for_commands(SCAN, 1);
         rig.set_airplane_mode(true);
         rig.wait_for("", "AirplaneMode", "State", "on");
         assert_eq!(scan.join().unwrap().unwrap_err().name, "AirplaneMode");
@@ -180,7 +185,6 @@ fn airplane_mode_cuts_a_scan_short() {
     assert_eq!(sim.state("/cfun"), 4);
 }
 
-#[test]
 fn a_modems_own_wish_outlasts_airplane_mode_a_restart_and_a_silent_reset() {
     let (rig, sim, radiod) = Rig::registered(&[], QUICK_HEALTH);
     set_power(&rig, false);
@@ -193,19 +197,17 @@ fn a_modems_own_wish_outlasts_airplane_mode_a_restart_and_a_silent_reset() {
     sim.tell("reboot silent");
     sim.wait_for("/boots", 2);
     sim.wait_for("/cfun", 4);
-    assert_eq!(sim.count("AT+CFUN=1"), 0);
+    assert_eq!(sim.count(RADIO_ON), 0);
 }
 
-#[test]
 fn reset_returns_with_the_modem_set_up_again() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.call(MODEM, "Modem", "Reset", &[]).unwrap();
     assert_eq!(sim.state("/boots"), 2);
     rig.wait_for(MODEM, "Network", "Registration", "home");
-    sim.wait_for("/report_modes/cereg", 3);
+    sim.wait_until_reporting();
 }
 
-#[test]
 fn a_refusal_of_radio_on_names_the_likely_fcc_lock() {
     let (rig, sim, _radiod) = Rig::with_modem(&["--do", "power fcc-lock on"], "");
     rig.wait_for_text(MODEM, "Modem", "Error", "FCC lock");

@@ -2,13 +2,30 @@
 
 use serde_json::json;
 
+use crate::support::drivers::*;
 use crate::support::{Rig, until};
 use crate::{MODEM, QUICK_HEALTH};
 
-#[test]
+on_every_driver!(
+    wrong_pins_count_down_to_the_puk_and_are_each_sent_once,
+    a_malformed_pin_never_reaches_the_port,
+    the_lock_can_be_enabled_changed_and_disabled,
+    a_busy_card_is_polled_until_it_settles,
+    removal_and_a_swap_are_noticed,
+    a_stored_pin_unlocks_after_every_reset,
+    a_stored_pin_is_not_tried_when_it_could_be_the_last_try,
+);
+
 fn wrong_pins_count_down_to_the_puk_and_are_each_sent_once() {
     let (rig, sim, _radiod) = Rig::with_modem(&["--pin", "7391"], "");
-    rig.wait_for(MODEM, "Sim", "Retries", json!({"pin": 3, "puk": 10}));
+    // MBIM counts only the tries of the lock that is closed.
+    let full = || json!({"pin": 3, "puk": 10});
+    rig.wait_for(
+        MODEM,
+        "Sim",
+        "Retries",
+        by_driver([full(), json!({"pin": 3}), full()]),
+    );
     for left in [2, 1, 0] {
         let error = rig
             .call(MODEM, "Sim", "EnterPin", &["s", "8642"])
@@ -23,7 +40,7 @@ fn wrong_pins_count_down_to_the_puk_and_are_each_sent_once() {
             .message
             .contains("PUK")
     );
-    assert_eq!(sim.count("AT+CPIN="), 3);
+    assert_eq!(sim.count(ENTER_PIN), 3);
     let error = rig
         .call(MODEM, "Sim", "EnterPuk", &["ss", "99887766", "5173"])
         .unwrap_err();
@@ -39,7 +56,7 @@ fn wrong_pins_count_down_to_the_puk_and_are_each_sent_once() {
         .lines()
         .filter_map(|line| Some(line.split_once(' ')?.1))
         .collect();
-    assert!(log.contains("AT+CPIN=***"));
+    assert!(log.contains(by_driver(["AT+CPIN=***", "> ", "> "])));
     for secret in [
         "7391",
         "8642",
@@ -56,7 +73,6 @@ fn wrong_pins_count_down_to_the_puk_and_are_each_sent_once() {
     }
 }
 
-#[test]
 fn a_malformed_pin_never_reaches_the_port() {
     let (rig, sim, _radiod) = Rig::with_modem(&["--pin", "1234"], "");
     rig.wait_for(MODEM, "Sim", "State", "pin");
@@ -82,10 +98,9 @@ fn a_malformed_pin_never_reaches_the_port() {
             .name,
         "InvalidArgument"
     );
-    assert_eq!(sim.count("AT+CPIN="), 0);
+    assert_eq!(sim.count(ENTER_PIN), 0);
 }
 
-#[test]
 fn the_lock_can_be_enabled_changed_and_disabled() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     assert_eq!(rig.get(MODEM, "Sim", "PinEnabled"), false);
@@ -109,25 +124,26 @@ fn the_lock_can_be_enabled_changed_and_disabled() {
     );
 }
 
-#[test]
 fn a_busy_card_is_polled_until_it_settles() {
     let (rig, sim, _radiod) = Rig::with_modem(
         &[
             "--do",
             "sim busy 3",
             "--do",
-            "on AT+CIMI times 2 reply '+CME ERROR: 14'",
+            &format!(
+                "on {} times 2 {NOT_READY}",
+                by_driver(["AT+CIMI", "basic/home-provider?", "uim/read-transparent"])
+            ),
         ],
         "",
     );
     rig.wait_for(MODEM, "Sim", "OperatorCode", "00101");
     assert_eq!(rig.get(MODEM, "Sim", "State"), "ready");
-    assert!(sim.count("AT+CPIN?") >= 4);
+    assert!(sim.count(READ_SIM_STATE) >= 4);
 }
 
-#[test]
 fn removal_and_a_swap_are_noticed() {
-    for vendor in ["generic", "quectel", "simcom", "huawei"] {
+    for vendor in &["generic", "quectel", "simcom", "huawei"][..by_driver([4, 1, 1])] {
         let (rig, sim, _radiod) = Rig::registered(&["--vendor", vendor], QUICK_HEALTH);
         let mut monitor = rig.monitor();
         sim.tell("sim remove");
@@ -147,7 +163,6 @@ fn removal_and_a_swap_are_noticed() {
     }
 }
 
-#[test]
 fn a_stored_pin_unlocks_after_every_reset() {
     let rig = Rig::new();
     rig.write("credentials/sim-pin", "\u{FEFF}1234\r\n");
@@ -158,11 +173,10 @@ fn a_stored_pin_unlocks_after_every_reset() {
     );
     rig.wait_for(MODEM, "Network", "Registration", "home");
     sim.tell("replug");
-    sim.wait_for_commands("AT+CPIN=", 2);
+    sim.wait_for_commands(ENTER_PIN, 2);
     rig.wait_for(MODEM, "Sim", "State", "ready");
 }
 
-#[test]
 fn a_stored_pin_is_not_tried_when_it_could_be_the_last_try() {
     let no_counters = [
         "--do",
@@ -170,16 +184,20 @@ fn a_stored_pin_is_not_tried_when_it_could_be_the_last_try() {
         "--do",
         "on AT+CSIM reply ERROR",
     ];
-    for (flags, cause) in [
-        (&["--do", "sim tries 1"][..], "only the last try"),
-        (&no_counters, "how many tries"),
-    ] {
+    // A closed PIN lock whose counter is all ones. QMI's card status always has the counters.
+    let unknown_count = ["--do", "on basic/pin? reply 0200000001000000FFFFFFFF"];
+    let uncounted = by_driver([Some(&no_counters[..]), Some(&unknown_count), None]);
+    let last_try = (&["--do", "sim tries 1"][..], "only the last try");
+    for (flags, cause) in [last_try]
+        .into_iter()
+        .chain(uncounted.map(|flags| (flags, "how many tries")))
+    {
         let rig = Rig::new();
         rig.write("pin", "1234");
         rig.configure(&format!("[sim]\npin_file = {:?}", rig.path("pin")));
         let sim = rig.sim("modem", &[&["--pin", "1234"], flags].concat());
         let _radiod = rig.radiod(&["--modem", sim.port()]);
         rig.wait_for_text(MODEM, "Modem", "Error", cause);
-        assert_eq!(sim.count("AT+CPIN="), 0);
+        assert_eq!(sim.count(ENTER_PIN), 0);
     }
 }

@@ -5,7 +5,19 @@ use std::process::Stdio;
 use serde_json::{Value, json};
 
 use crate::desktop::{Desktop, LINK, MODEM, refusal};
+use crate::support::drivers::*;
 use crate::support::{CallError, Process};
+
+on_every_driver!(
+    connect_enables_unlocks_and_gives_the_links_settings,
+    a_drop_is_announced_and_left_to_the_client,
+    disconnect_cancels_an_attempt_that_waits_for_the_network,
+    a_repeated_connect_spends_one_try_on_a_wrong_pin,
+    refusals_name_their_cause,
+    radiods_own_connection_shows_and_is_not_the_clients_to_end,
+    a_dhcp_bearer_leaves_its_addresses_to_the_link,
+    connect_without_an_operator_undoes_this_apis_choice_and_no_other,
+);
 
 pub fn connect(desktop: &Desktop, settings: &[&str]) -> Result<Value, CallError> {
     let count = (settings.len() / 3).to_string();
@@ -24,7 +36,6 @@ fn only_bearer(desktop: &Desktop) -> (String, Value) {
     (path, shown)
 }
 
-#[test]
 fn connect_enables_unlocks_and_gives_the_links_settings() {
     let desktop = Desktop::start(&["--pin", "4821", "--do", "apn auth lark me s3cret"]);
     desktop.mmcli(&["-m", "0", "-d"]);
@@ -79,7 +90,6 @@ fn connect_enables_unlocks_and_gives_the_links_settings() {
     );
 }
 
-#[test]
 fn a_drop_is_announced_and_left_to_the_client() {
     let desktop = Desktop::start(&[]);
     let mut watcher = desktop.watch(|gjs| gjs);
@@ -120,7 +130,6 @@ fn ppp_hands_over_a_dialled_port() {
     assert!(!watcher.heard.contains(&json!(["vanished"])));
 }
 
-#[test]
 fn disconnect_cancels_an_attempt_that_waits_for_the_network() {
     let desktop = Desktop::start(&["--do", "coverage searching"]);
     let mut attempt = desktop.mmcli_command(&["-m", "0", "--simple-connect=apn=lark"]);
@@ -135,7 +144,6 @@ fn disconnect_cancels_an_attempt_that_waits_for_the_network() {
     );
 }
 
-#[test]
 fn a_repeated_connect_spends_one_try_on_a_wrong_pin() {
     let desktop = Desktop::start(&["--pin", "4821"]);
     for ip_type in ["4", "1", "2"] {
@@ -145,7 +153,6 @@ fn a_repeated_connect_spends_one_try_on_a_wrong_pin() {
     assert_eq!(desktop.sim.state("/sim/pin_tries"), 2);
 }
 
-#[test]
 fn refusals_name_their_cause() {
     let desktop = Desktop::start(&["--do", "apn refuse nope 133", "--do", "coverage roaming"]);
     desktop.mmcli_fails(&["-m", "0", "--simple-connect=apn=nope"], "not subscribed");
@@ -170,7 +177,7 @@ fn refusals_name_their_cause() {
     ] {
         assert_eq!(refusal(connect(&desktop, &setting)), error, "{setting:?}");
     }
-    assert_eq!(desktop.sim.count("AT+CGDCONT"), 0);
+    assert_eq!(desktop.sim.count(NAME_APN), 0);
 }
 
 #[test]
@@ -202,7 +209,6 @@ fn bearers_can_be_made_by_hand_up_to_a_limit() {
     );
 }
 
-#[test]
 fn radiods_own_connection_shows_and_is_not_the_clients_to_end() {
     let desktop = Desktop::with(
         &[],
@@ -226,7 +232,6 @@ fn radiods_own_connection_shows_and_is_not_the_clients_to_end() {
     assert_eq!(desktop.get(MODEM, "Modem", "Bearers"), json!([]));
 }
 
-#[test]
 fn a_dhcp_bearer_leaves_its_addresses_to_the_link() {
     let settings = format!("interface = '{LINK}'\ndata_method = 'dhcp'");
     let desktop = Desktop::with(&["--do", "address any gw6=2001:db8:7::1"], &settings);
@@ -248,7 +253,6 @@ fn a_dhcp_bearer_leaves_its_addresses_to_the_link() {
     assert_eq!(configs()[1]["address"], "fe80::2a");
 }
 
-#[test]
 fn connect_without_an_operator_undoes_this_apis_choice_and_no_other() {
     let mut desktop = Desktop::start(&[]);
     let connect_with = |desktop: &Desktop, settings: &[&str]| {

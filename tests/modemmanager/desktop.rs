@@ -51,10 +51,8 @@ impl Desktop {
     pub fn with(sim_flags: &[&str], modem_settings: &str) -> Self {
         let rig = Rig::new();
         let sim = rig.sim("modem", sim_flags);
-        let port = sim.port();
-        rig.configure(&format!(
-            "modemmanager_api = true\n[[modem]]\nport = '{port}'\n{modem_settings}"
-        ));
+        let port = sim.settings();
+        rig.configure(&format!("modemmanager_api = true\n{port}{modem_settings}"));
         let desktop = Self {
             radiod: rig.radiod(&[]),
             sim,

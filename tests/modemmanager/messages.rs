@@ -3,7 +3,14 @@
 use serde_json::{Value, json};
 
 use crate::desktop::{Desktop, MODEM, ROOT, refusal};
+use crate::support::drivers::*;
 use crate::support::{CallError, until};
+
+on_every_driver!(
+    mmcli_reads_and_deletes_a_received_message,
+    mmcli_sends_a_message_and_gets_its_report,
+    a_failed_send_can_be_repeated_and_goes_out_once,
+);
 
 fn create(desktop: &Desktop, settings: &[&str]) -> Result<Value, CallError> {
     desktop.call(
@@ -34,7 +41,6 @@ fn stored(desktop: &Desktop) -> Value {
         .unwrap()
 }
 
-#[test]
 fn mmcli_reads_and_deletes_a_received_message() {
     let desktop = Desktop::start(&[]);
     let mut watcher = desktop.watch(|gjs| gjs);
@@ -61,7 +67,6 @@ fn mmcli_reads_and_deletes_a_received_message() {
     );
 }
 
-#[test]
 fn mmcli_sends_a_message_and_gets_its_report() {
     let desktop = Desktop::start(&[]);
     desktop.wait_for_state(8);
@@ -96,7 +101,6 @@ fn mmcli_sends_a_message_and_gets_its_report() {
     assert_eq!(stored(&desktop)[0]["state"], "delivered");
 }
 
-#[test]
 fn a_failed_send_can_be_repeated_and_goes_out_once() {
     let desktop = Desktop::start(&["--do", "coverage searching"]);
     let path = draft(&desktop, "number=+12025550147,text=hello");
@@ -106,8 +110,8 @@ fn a_failed_send_can_be_repeated_and_goes_out_once() {
     desktop.wait_for_state(8);
     desktop
         .sim
-        .tell("on AT+CMGS times 1 reply '+CMS ERROR: 330'");
-    desktop.mmcli_fails(&["-s", &path, "--send"], "SMSC address unknown");
+        .on(SEND_MESSAGE, format!("times 1 {UNSENDABLE}"));
+    desktop.mmcli_fails(&["-s", &path, "--send"], &UNSENDABLE_IN_WORDS.to_string());
     desktop.mmcli(&["-s", &path, "--send"]);
     assert_eq!(desktop.sim.state("/sms/sent_total"), 1);
     assert_eq!(stored(&desktop).as_array().unwrap().len(), 1);

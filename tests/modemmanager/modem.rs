@@ -3,8 +3,22 @@
 use serde_json::json;
 
 use crate::desktop::{Desktop, MODEM, SIM, refusal};
+use crate::support::drivers::*;
 
-#[test]
+on_every_driver!(
+    gnome_shell_sees_the_signal_and_the_operator_change,
+    enabling_and_disabling_are_the_modems_power,
+    airplane_mode_stays_in_charge,
+    mmcli_unlocks_with_pin_and_puk,
+    the_operator_is_known_by_the_time_the_state_is_registered,
+    a_new_sim_makes_the_modem_appear_anew_with_its_lock,
+    a_lost_modem_leaves_the_list_and_returns_as_it_was,
+    mmcli_scans_and_registers,
+    a_change_of_state_gives_its_reason,
+);
+
+on_every_driver_with_an_at_port!(mmcli_lists_and_shows_what_radiod_knows,);
+
 fn mmcli_lists_and_shows_what_radiod_knows() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
     desktop.wait_for_state(8);
@@ -12,7 +26,8 @@ fn mmcli_lists_and_shows_what_radiod_knows() {
     let modem = desktop.modem();
     let (generic, network) = (&modem["generic"], &modem["3gpp"]);
     for (key, value) in [
-        ("manufacturer", "Quectel"),
+        // MBIM has no name for the maker, and a pty no USB device to take it from.
+        ("manufacturer", by_driver(["Quectel", "--", "Quectel"])),
         ("model", "EC25"),
         ("equipment-identifier", "001010000004211"),
         ("state", "registered"),
@@ -22,7 +37,15 @@ fn mmcli_lists_and_shows_what_radiod_knows() {
     ] {
         assert_eq!(generic[key], value, "{key}");
     }
-    assert_eq!(generic["ports"], json!(["modem (at)", "nosuchlink0 (net)"]));
+    let ports = by_driver([
+        &["modem (at)"][..],
+        &["modem (mbim)", "modem.at (at)"],
+        &["modem (qmi)", "modem.at (at)"],
+    ]);
+    assert_eq!(
+        generic["ports"],
+        json!([ports, &["nosuchlink0 (net)"]].concat())
+    );
     assert_eq!(generic["access-technologies"], json!(["lte"]));
     assert_eq!(generic["current-capabilities"], json!(["gsm-umts, lte"]));
     assert_eq!(generic["own-numbers"], json!(["+12025550100"]));
@@ -49,7 +72,6 @@ fn mmcli_lists_and_shows_what_radiod_knows() {
     );
 }
 
-#[test]
 fn gnome_shell_sees_the_signal_and_the_operator_change() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
     let mut shell = desktop.watch(|gjs| gjs);
@@ -67,7 +89,6 @@ fn gnome_shell_sees_the_signal_and_the_operator_change() {
     assert_eq!(desktop.modem()["3gpp"]["registration-state"], "roaming");
 }
 
-#[test]
 fn enabling_and_disabling_are_the_modems_power() {
     let desktop = Desktop::start(&[]);
     let radio = || {
@@ -93,11 +114,10 @@ fn enabling_and_disabling_are_the_modems_power() {
         .call("/Modem/0", "Modem", "SetPower", &["b", "false"])
         .unwrap();
     desktop.wait_for_state(3);
-    desktop.sim.tell("on AT+CFUN=1 reply ERROR");
+    desktop.sim.on(RADIO_ON, "reply ERROR");
     desktop.mmcli_fails(&["-m", "0", "-e"], "the radio is turning-on");
 }
 
-#[test]
 fn airplane_mode_stays_in_charge() {
     let desktop = Desktop::start(&[]);
     let mut watcher = desktop.watch(|gjs| gjs);
@@ -112,7 +132,7 @@ fn airplane_mode_stays_in_charge() {
         "airplane mode is on",
     );
     assert_eq!(desktop.rig.get("", "AirplaneMode", "State"), "on");
-    assert_eq!(desktop.sim.count("AT+CFUN=1"), 0);
+    assert_eq!(desktop.sim.count(RADIO_ON), 0);
 
     // It comes back with no Enable, and as a new modem to a client that has given up on it.
     desktop.rig.set_airplane_mode(false);
@@ -121,7 +141,6 @@ fn airplane_mode_stays_in_charge() {
     desktop.wait_for_state(8);
 }
 
-#[test]
 fn mmcli_unlocks_with_pin_and_puk() {
     let desktop = Desktop::start(&["--vendor", "quectel", "--pin", "4821"]);
     let lock = || {
@@ -132,10 +151,9 @@ fn mmcli_unlocks_with_pin_and_puk() {
             generic["unlock-retries"]
         ])
     };
-    assert_eq!(
-        lock(),
-        json!(["locked", "sim-pin", ["sim-pin (3)", "sim-puk (10)"]])
-    );
+    // MBIM counts only the tries of the lock that is closed.
+    let tries = &["sim-pin (3)", "sim-puk (10)"][..by_driver([2, 1, 2])];
+    assert_eq!(lock(), json!(["locked", "sim-pin", tries]));
     desktop.mmcli_fails(
         &["-m", "0", "--simple-connect=apn=lark"],
         "MobileEquipment.SimPin",
@@ -168,7 +186,6 @@ fn mmcli_unlocks_with_pin_and_puk() {
     assert_eq!(desktop.sim.state("/sim/pin"), "1111");
 }
 
-#[test]
 fn the_operator_is_known_by_the_time_the_state_is_registered() {
     for coverage in ["coverage home", "coverage roaming"] {
         let desktop = Desktop::start(&["--pin", "4821", "--do", coverage]);
@@ -180,7 +197,6 @@ fn the_operator_is_known_by_the_time_the_state_is_registered() {
     }
 }
 
-#[test]
 fn a_new_sim_makes_the_modem_appear_anew_with_its_lock() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
     let mut watcher = desktop.watch(|gjs| gjs);
@@ -195,13 +211,13 @@ fn a_new_sim_makes_the_modem_appear_anew_with_its_lock() {
     desktop.sim.tell("sim pin 4821");
     desktop.sim.tell("sim insert");
     watcher.next("vanished");
+    let both = || json!({"2": 3, "4": 10});
     assert_eq!(
         watcher.next("appeared")[1],
-        json!({"interfaces": 4, "lock": 2, "retries": {"2": 3, "4": 10}})
+        json!({"interfaces": 4, "lock": 2, "retries": by_driver([both(), json!({"2": 3}), both()])})
     );
 }
 
-#[test]
 fn a_lost_modem_leaves_the_list_and_returns_as_it_was() {
     let desktop = Desktop::start(&[]);
     let identifier = desktop.get(MODEM, "Modem", "DeviceIdentifier");
@@ -218,7 +234,6 @@ fn a_lost_modem_leaves_the_list_and_returns_as_it_was() {
     assert_eq!(desktop.sim.state("/boots"), 3);
 }
 
-#[test]
 fn mmcli_scans_and_registers() {
     let desktop = Desktop::start(&["--do", "delay scan 0"]);
     let found =
@@ -251,7 +266,6 @@ fn mmcli_scans_and_registers() {
     );
 }
 
-#[test]
 fn a_change_of_state_gives_its_reason() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
     desktop.wait_for_state(8);

@@ -7,7 +7,13 @@ use serde_json::json;
 
 use crate::bearers::connect;
 use crate::desktop::{Desktop, MODEM, refusal};
+use crate::support::drivers::*;
 use crate::support::{Process, until};
+
+on_every_driver!(
+    connect_outlasts_a_busy_modem_but_not_for_ever,
+    connect_waits_for_packet_service,
+);
 
 const LARK: [&str; 3] = ["apn", "s", "lark"];
 const DOMAINS: [&str; 3] = ["+CREG", "+CGREG", "+CEREG"];
@@ -78,18 +84,20 @@ fn connect_waits_for_an_old_pppd_to_leave_the_port() {
     assert_eq!(desktop.sim.state("/ports"), json!(["command", "data"]));
 }
 
-#[test]
 fn connect_outlasts_a_busy_modem_but_not_for_ever() {
     let desktop = Desktop::start(&[]);
-    let busy = "reply '+CME ERROR: 14'";
-    desktop.sim.tell(&format!("on AT+CGACT=1 times 2 {busy}"));
+    desktop
+        .sim
+        .on(CONNECT_ANY_FAMILY, format!("times 2 {NOT_READY}"));
     connect(&desktop, &LARK).unwrap();
     desktop.mmcli(&["-m", "0", "--simple-disconnect"]);
-    desktop.sim.tell(&format!("on AT+CGACT=1 {busy}"));
-    desktop.mmcli_fails(&["-m", "0", "--simple-connect=apn=lark"], "SIM busy");
+    desktop.sim.on(CONNECT_ANY_FAMILY, NOT_READY);
+    desktop.mmcli_fails(
+        &["-m", "0", "--simple-connect=apn=lark"],
+        &NOT_READY_IN_WORDS.to_string(),
+    );
 }
 
-#[test]
 fn connect_waits_for_packet_service() {
     let desktop = Desktop::start(&["--do", "coverage searching cgreg cereg"]);
     desktop.wait_for_state(8);
@@ -101,7 +109,7 @@ fn connect_waits_for_packet_service() {
         .wait_for("/Modem/0/Connection/0", "Connection", "State", "retrying");
     desktop.sim.tell("coverage home");
     assert!(attempt.wait().success());
-    assert_eq!(desktop.sim.count("AT+CGACT=1"), 1);
+    assert_eq!(desktop.sim.count(CONNECT), 1);
     desktop.mmcli(&["-m", "0", "--simple-disconnect"]);
     assert_eq!(packet_service(), 2);
 }

@@ -3,15 +3,24 @@
 use serde_json::{Value, json};
 
 use crate::client::{assert_contains, keys};
+use crate::support::drivers::*;
 use crate::support::{Process, Rig, Sim};
+
+on_every_driver!(
+    data_on_returns_with_the_connection,
+    a_refusal_and_roaming_are_explained,
+    access_points_are_added_used_changed_and_removed,
+    a_lease_lasts_while_radioctl_runs_or_until_released,
+    data_on_waits_while_other_access_points_remain_to_be_tried,
+);
 
 pub fn with_data() -> (Rig, Sim, Process) {
     let rig = Rig::new();
     let sim = rig.sim("modem", &[]);
-    let (port, database) = (sim.port(), rig.path_text("no-providers.xml"));
+    let (port, database) = (sim.settings(), rig.path_text("no-providers.xml"));
     rig.configure(&format!(
         "[data]\nmanage_link = false\nprovider_database = '{database}'\n\
-         [[modem]]\nport = '{port}'\ninterface = 'simulated0'\ndata_method = 'static'\n"
+         {port}interface = 'simulated0'\ndata_method = 'static'\n"
     ));
     let radiod = rig.radiod(&[]);
     rig.wait_for("/Modem/0", "Network", "Registration", "home");
@@ -31,7 +40,6 @@ fn active_context(sim: &Sim) -> Value {
         .unwrap_or_default()
 }
 
-#[test]
 fn data_on_returns_with_the_connection() {
     let (rig, sim, _radiod) = with_data();
     sim.tell("delay activate 300");
@@ -45,12 +53,11 @@ fn data_on_returns_with_the_connection() {
         keys(connection),
         "addresses apn dns error gateways interface mtu path state types"
     );
-    sim.tell("on AT+CGACT=0 delay 500");
+    sim.on(DISCONNECT, "delay 500");
     assert_eq!(rig.run("data off").text(), "Data           off\n");
     assert_eq!(active_context(&sim), Value::Null);
 }
 
-#[test]
 fn a_refusal_and_roaming_are_explained() {
     let (rig, sim, _radiod) = with_data();
     sim.tell("apn refuse any 133");
@@ -64,7 +71,6 @@ fn a_refusal_and_roaming_are_explained() {
     rig.run("data on").says("connected");
 }
 
-#[test]
 fn access_points_are_added_used_changed_and_removed() {
     let (rig, sim, _radiod) = with_data();
     sim.tell("apn auth work ann 'open sesame'");
@@ -108,7 +114,6 @@ fn access_points_are_added_used_changed_and_removed() {
         .fails(1, &id.to_string());
 }
 
-#[test]
 fn a_lease_lasts_while_radioctl_runs_or_until_released() {
     let (rig, sim, _radiod) = with_data();
     rig.run("apn add pictures --types mms").text();
@@ -129,7 +134,6 @@ fn a_lease_lasts_while_radioctl_runs_or_until_released() {
     rig.run("data release mms").fails(1, "lease");
 }
 
-#[test]
 fn data_on_waits_while_other_access_points_remain_to_be_tried() {
     let (rig, sim, _radiod) = with_data();
     sim.tell("delay activate 200");

@@ -6,7 +6,16 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use serde_json::Value;
 
 use crate::client::{assert_contains, documents, keys};
+use crate::support::drivers::*;
 use crate::support::{Rig, until};
+
+on_every_driver!(
+    a_working_modem_passes_and_the_report_names_nobody,
+    a_locked_blocked_or_absent_sim,
+    whatever_keeps_the_radio_off,
+    network_and_data_faults,
+    a_likely_fcc_lock_is_named,
+);
 
 /// Waits until the doctor reports `code` as a problem, and returns what a person would read.
 #[track_caller]
@@ -29,7 +38,6 @@ fn problem(rig: &Rig, code: &str) -> String {
     outcome.stdout
 }
 
-#[test]
 fn a_working_modem_passes_and_the_report_names_nobody() {
     let (rig, _sim, _radiod) = crate::data::with_data();
     rig.run("data on").text();
@@ -129,7 +137,6 @@ async fn another_modem_daemon_is_pointed_out() {
     assert_contains(&text, "oFono is running");
 }
 
-#[test]
 fn a_locked_blocked_or_absent_sim() {
     let (rig, sim, _radiod) = Rig::with_modem(
         &[
@@ -150,7 +157,6 @@ fn a_locked_blocked_or_absent_sim() {
     problem(&rig, "sim-absent");
 }
 
-#[test]
 fn whatever_keeps_the_radio_off() {
     let (rig, sim, _radiod) = crate::switches::three_radios();
     for (cause, code, remedy) in [
@@ -169,7 +175,6 @@ fn whatever_keeps_the_radio_off() {
     assert_contains(&problem(&rig, "hard-blocked"), "Software cannot lift this");
 }
 
-#[test]
 fn network_and_data_faults() {
     let (rig, sim, _radiod) = crate::data::with_data();
     sim.tell("apn refuse any 133");
@@ -185,8 +190,9 @@ fn network_and_data_faults() {
     }
 }
 
-#[test]
 fn a_likely_fcc_lock_is_named() {
     let (rig, _sim, _radiod) = Rig::with_modem(&["--do", "power fcc-lock on"], "");
-    assert_contains(&problem(&rig, "fcc-lock"), "FCC lock");
+    let text = problem(&rig, "fcc-lock");
+    assert_contains(&text, "FCC lock");
+    assert_contains(&text, "fcc_unlock = true");
 }

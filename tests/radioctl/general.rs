@@ -6,20 +6,26 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::client::{Running, assert_contains, assert_harmless, documents, keys};
+use crate::support::drivers::*;
 use crate::support::{Process, Rig};
 use crate::terminal::Terminal;
 
-#[test]
+on_every_driver!(
+    status_is_the_default_and_shows_the_modem,
+    the_json_status_keeps_its_promised_keys,
+);
+
 fn status_is_the_default_and_shows_the_modem() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     let text = rig.run("").text();
     for part in [
         "Airplane mode  off",
-        sim.port(),
+        sim.path(),
+        by_driver(["", "by MBIM", "by QMI"]),
         "SIM          ready",
         "home, Lark Mobile (00101), LTE",
         "▂▄",
-        "-77 dBm",
+        &format!("{} dBm", shown_dbm(-77)),
     ] {
         assert_contains(&text, part);
     }
@@ -38,7 +44,6 @@ fn status_is_the_default_and_shows_the_modem() {
     );
 }
 
-#[test]
 fn the_json_status_keeps_its_promised_keys() {
     let (rig, _sim, _radiod) = Rig::registered(&[], "");
     let status = rig.json("status");
@@ -49,7 +54,7 @@ fn the_json_status_keeps_its_promised_keys() {
         ("/wifi", "backend enabled error link_state scan_only state"),
         (
             "/modems/0",
-            "data desired_power error id manufacturer messaging model network port profile radio_state revision sim stale ussd voice",
+            "data desired_power error id manufacturer messaging model network port profile protocol radio_state revision sim stale ussd voice",
         ),
         (
             "/modems/0/sim",
@@ -73,7 +78,11 @@ fn the_json_status_keeps_its_promised_keys() {
         assert_eq!(keys(status.pointer(pointer).unwrap()), promised);
     }
     assert_eq!(status["version"], env!("CARGO_PKG_VERSION"));
-    assert_eq!(status["modems"][0]["network"]["signal_dbm"], -77);
+    assert_eq!(status["modems"][0]["network"]["signal_dbm"], shown_dbm(-77));
+    assert_eq!(
+        status["modems"][0]["protocol"],
+        by_driver(["at", "mbim", "qmi"])
+    );
 }
 
 #[test]

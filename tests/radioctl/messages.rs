@@ -4,9 +4,21 @@ use serde_json::{Value, json};
 
 use crate::client::{assert_contains, assert_harmless, documents, keys};
 use crate::support::Rig;
+use crate::support::drivers::*;
 use crate::terminal::Terminal;
 
-#[test]
+on_every_driver!(
+    messages_are_listed_shown_and_deleted,
+    send_waits_for_the_network_and_for_delivery,
+    a_message_that_cannot_go_now_is_said_to_be_queued,
+    a_script_takes_ussd_one_step_at_a_time,
+);
+
+on_every_driver_with_an_at_port!(
+    a_call_is_dialled_used_and_ended,
+    calls_are_answered_swapped_and_rejected,
+);
+
 fn messages_are_listed_shown_and_deleted() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     assert_eq!(rig.run("sms").text(), "");
@@ -43,7 +55,6 @@ fn a_sender_can_neither_drive_the_terminal_nor_forge_a_heading() {
     );
 }
 
-#[test]
 fn send_waits_for_the_network_and_for_delivery() {
     let (rig, sim, _radiod) =
         Rig::registered(&["--do", "delay send 200", "--do", "delay report 200"], "");
@@ -66,7 +77,6 @@ fn send_waits_for_the_network_and_for_delivery() {
     rig.run("sms send nobody hello").fails(2, "number");
 }
 
-#[test]
 fn a_message_that_cannot_go_now_is_said_to_be_queued() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.run("power off").text();
@@ -109,7 +119,6 @@ fn watch_prints_each_new_message_once_across_a_restart() {
     rig.spawn("sms watch --after 0").stdout.wait_for("    old");
 }
 
-#[test]
 fn a_script_takes_ussd_one_step_at_a_time() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     assert_eq!(rig.run("ussd *147#").text(), "Credit 7.20\n");
@@ -136,7 +145,6 @@ fn a_person_is_led_through_a_ussd_menu() {
     assert_contains(&screen, "All done");
 }
 
-#[test]
 fn a_call_is_dialled_used_and_ended() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.run("call").says("No calls");
@@ -160,7 +168,6 @@ fn a_call_is_dialled_used_and_ended() {
     assert_eq!(sim.state("/calls"), json!([]));
 }
 
-#[test]
 fn calls_are_answered_swapped_and_rejected() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     let states = || -> Vec<Value> {

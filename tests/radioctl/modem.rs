@@ -4,9 +4,20 @@ use serde_json::json;
 
 use crate::client::assert_contains;
 use crate::support::Rig;
+use crate::support::drivers::*;
 use crate::terminal::Terminal;
 
-#[test]
+on_every_driver!(
+    power_returns_when_the_modem_has_switched,
+    reset_returns_when_the_modem_is_back,
+    identity_and_cell,
+    scan_shows_progress_and_then_a_table,
+    register_waits_for_the_network_s_answer,
+    register_fails_when_the_modem_refuses_while_it_stays_registered,
+);
+
+on_every_driver_with_an_at_port!(at_prints_the_reply_or_the_modem_s_error,);
+
 fn power_returns_when_the_modem_has_switched() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay radio 300"], "");
     rig.run("power off").says("Radio          off");
@@ -32,14 +43,12 @@ fn a_wait_can_be_skipped_cut_short_or_lose_its_daemon() {
     assert_contains(&screen, "radiod stopped");
 }
 
-#[test]
 fn reset_returns_when_the_modem_is_back() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.run("reset").says("Radio          on");
     assert_eq!(sim.state("/boots"), 2);
 }
 
-#[test]
 fn at_prints_the_reply_or_the_modem_s_error() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     assert_eq!(rig.run("at AT+CSQ").text(), "+CSQ: 18,99\nOK\n");
@@ -49,7 +58,6 @@ fn at_prints_the_reply_or_the_modem_s_error() {
     rig.run("at hello").fails(2, "AT");
 }
 
-#[test]
 fn identity_and_cell() {
     let (rig, _sim, _radiod) = Rig::registered(&[], "");
     let identity = json!({"imei": "001010000004211", "imsi": "001010123456789", "iccid": "8900101000000004217", "number": "+12025550100"});
@@ -59,7 +67,6 @@ fn identity_and_cell() {
     rig.run("cell").says("6699 (0x1A2B)");
 }
 
-#[test]
 fn scan_shows_progress_and_then_a_table() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 0"], "");
     let found = rig.json("scan");
@@ -67,7 +74,7 @@ fn scan_shows_progress_and_then_a_table() {
         crate::client::keys(&found[0]),
         "code name short_name status technology"
     );
-    sim.tell("on AT+COPS=? hold");
+    sim.on(SCAN, "hold");
     let terminal = Terminal::run(&rig, "scan");
     terminal
         .screen
@@ -76,10 +83,18 @@ fn scan_shows_progress_and_then_a_table() {
     sim.tell("release");
     let (status, screen) = terminal.finish();
     assert_eq!(status, Some(0));
-    assert_contains(&screen, "00103  LTE         forbidden  Finch");
+    let finch = screen.lines().find(|line| line.contains("Finch")).unwrap();
+    // MBIM does not name the technology of a network that it finds.
+    assert_contains(
+        finch,
+        by_driver([
+            "00103  LTE         forbidden",
+            "00103              forbidden",
+            "00103  LTE         forbidden",
+        ]),
+    );
 }
 
-#[test]
 fn register_waits_for_the_network_s_answer() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.run("register 00102").says("(00102)");
@@ -94,12 +109,12 @@ fn register_waits_for_the_network_s_answer() {
         .fails(1, "takes effect after `radioctl power on`");
 }
 
-#[test]
 fn register_fails_when_the_modem_refuses_while_it_stays_registered() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     assert_eq!(rig.json("register 00102")["selection"], "manual");
-    sim.tell("on AT+COPS=0 reply '+CME ERROR: 3'");
+    sim.on(SELECT_AUTOMATICALLY, NOT_ALLOWED);
     sim.tell("delay reply 100");
-    rig.run("register auto").fails(1, "operation not allowed");
+    rig.run("register auto")
+        .fails(1, &NOT_ALLOWED_IN_WORDS.to_string());
     assert_eq!(rig.get("/Modem/0", "Network", "Selection"), "manual");
 }

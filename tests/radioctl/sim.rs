@@ -2,11 +2,18 @@
 
 use crate::client::assert_contains;
 use crate::support::Rig;
+use crate::support::drivers::*;
 use crate::terminal::Terminal;
+
+on_every_driver!(
+    a_script_unlocks_from_standard_input,
+    the_last_wrong_pin_leads_to_the_puk,
+    the_pin_is_enabled_changed_and_disabled,
+    no_code_is_asked_for_in_vain,
+);
 
 const LOCKED: &[&str] = &["--vendor", "quectel", "--pin", "4821"];
 
-#[test]
 fn a_script_unlocks_from_standard_input() {
     let (rig, sim, _radiod) = Rig::with_modem(LOCKED, "");
     rig.run("unlock 4821").fails(2, "unexpected argument");
@@ -15,18 +22,17 @@ fn a_script_unlocks_from_standard_input() {
     rig.feed("unlock", "12\n").fails(2, "digits");
     rig.feed("unlock", b"\xff\n").fails(2, "not UTF-8");
     rig.feed("unlock", "1".repeat(5000)).fails(2, "longer than");
-    assert_eq!(sim.count("AT+CPIN="), 0);
+    assert_eq!(sim.count(ENTER_PIN), 0);
 
     // The second line must not be tried by itself.
     rig.feed("unlock", "0000\n1111\n").fails(1, "tries left: 2");
     rig.run("status")
         .says("locked, needs its PIN, 2 tries left");
     rig.feed("unlock", "4821\r\n").says("ready");
-    assert_eq!(sim.count("AT+CPIN="), 2);
+    assert_eq!(sim.count(ENTER_PIN), 2);
     rig.run("unlock").says("ready");
 }
 
-#[test]
 fn the_last_wrong_pin_leads_to_the_puk() {
     let (rig, sim, _radiod) = Rig::with_modem(&[LOCKED, &["--do", "sim tries 1"]].concat(), "");
     rig.feed("unlock", "0000").fails(1, "asks for the PUK");
@@ -74,7 +80,6 @@ fn a_person_types_a_new_pin_twice() {
     assert_eq!(sim.state("/sim/pin"), "7777");
 }
 
-#[test]
 fn the_pin_is_enabled_changed_and_disabled() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");
     rig.run("pin").says("disabled");
@@ -89,7 +94,6 @@ fn the_pin_is_enabled_changed_and_disabled() {
     assert_eq!(sim.state("/sim/pin_enabled"), false);
 }
 
-#[test]
 fn no_code_is_asked_for_in_vain() {
     let (rig, sim, _radiod) = Rig::with_modem(LOCKED, "");
     rig.run("pin change")

@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
+use crate::support::drivers::*;
 use crate::support::{Process, Rig, Sim, until};
+
+on_every_driver!(airplane_returns_when_every_radio_is_off,);
 
 /// A registered modem, and a Wi-Fi and a Bluetooth kill switch.
 pub fn three_radios() -> (Rig, Sim, Process) {
@@ -24,7 +27,6 @@ fn blocks(sim: &Sim) -> [Value; 2] {
     [0, 1].map(|index| reply["switches"][index]["soft"].clone())
 }
 
-#[test]
 fn airplane_returns_when_every_radio_is_off() {
     let (rig, sim, _radiod) = three_radios();
     sim.tell("delay radio 300");

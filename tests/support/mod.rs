@@ -1,9 +1,10 @@
 //! Starts the real programs on a private bus, and drives them from outside with `busctl`.
 
 // Each test executable uses a part of this.
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unused_imports, unused_macros)]
 
 mod busctl;
+pub mod drivers;
 mod process;
 mod rig;
 mod sim;
@@ -15,7 +16,7 @@ use std::time::{Duration, Instant};
 pub use busctl::{CallError, Monitor, Signal};
 pub use process::Process;
 pub use rig::Rig;
-pub use sim::Sim;
+pub use sim::{Sim, port_name};
 
 pub const RADIOD: &str = env!("CARGO_BIN_EXE_radiod");
 pub const RADIOCTL: &str = env!("CARGO_BIN_EXE_radioctl");

@@ -8,6 +8,8 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
+use super::drivers::has_at_port_beside;
+use super::sim::modem_settings;
 use super::{Process, RADIOD, Sim, until};
 
 pub struct Rig {
@@ -121,18 +123,36 @@ impl Rig {
         command
     }
 
+    /// Keeps radiod from the host's modems and proxy sockets, unless the test has chosen otherwise.
+    fn complete_settings(&self, flags: &mut Vec<&str>) {
+        let mut settings = fs::read(self.path("radiod.toml")).unwrap();
+        let given = String::from_utf8_lossy(&settings).into_owned();
+        if !flags.contains(&"--modem")
+            && !given.contains("[[modem]]")
+            && !given.contains("discover")
+        {
+            settings.splice(..0, *b"discover = false\n");
+        }
+        if !given.contains("use_proxies") {
+            settings.splice(..0, *b"use_proxies = false\n");
+        }
+        // No flag names an AT port.
+        while has_at_port_beside()
+            && let Some(index) = flags.iter().position(|&flag| flag == "--modem")
+        {
+            let modem = modem_settings(flags.drain(index..index + 2).next_back().unwrap());
+            if !given.contains(&modem) {
+                settings.extend(format!("\n{modem}").bytes());
+            }
+        }
+        self.write("radiod.toml", settings);
+    }
+
     /// radiod, behind `wrapper` if that is not empty, kept away from the host's devices.
     pub fn radiod_command(&self, wrapper: &[&str], flags: &[&str]) -> Command {
-        let settings = fs::read(self.path("radiod.toml")).unwrap();
-        let names_modems = flags.contains(&"--modem")
-            || ["[[modem]]", "discover"]
-                .iter()
-                .any(|key| String::from_utf8_lossy(&settings).contains(key));
-        if !names_modems && !flags.contains(&"--check-config") {
-            self.write(
-                "radiod.toml",
-                [b"discover = false\n", &settings[..]].concat(),
-            );
+        let mut flags = flags.to_vec();
+        if !flags.contains(&"--check-config") {
+            self.complete_settings(&mut flags);
         }
         let words: Vec<&str> = wrapper.iter().copied().chain([RADIOD]).collect();
         let mut command = self.command(words[0]);
@@ -140,7 +160,7 @@ impl Rig {
             .args(&words[1..])
             .args(["-v", "--config"])
             .arg(self.path("radiod.toml"))
-            .args(flags);
+            .args(&flags);
         for (flag, default) in [
             ("--rfkill", "none".into()),
             ("--state-dir", self.path("state")),
