@@ -39,6 +39,7 @@ const NAMESPACES: &str = "
 /// The links of MBIM and of raw IP have no ARP: each end addresses its frames to itself.
 const NO_ARP: &str = "
     ip link set cell0 address 02:00:00:00:00:01
+    ip netns exec far sh -c 'echo 0 >/proc/sys/net/ipv6/conf/far0/accept_ra'
     ip -n far link set far0 address 02:00:00:00:00:01 arp off addrgenmode none
     ip -n far address add fe80::1/64 dev far0 nodad";
 
