@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -53,8 +54,9 @@ impl<P: ControlProtocol> ControlChannel<P> {
     pub async fn open(protocol: &P) -> Result<Box<dyn Channel>, PortError> {
         let unit = protocol.unit();
         let is_serving = lock(P::server()).strong_count() > 0;
+        let is_direct = unit.passes_proxy_by.swap(false, Ordering::Relaxed) || is_serving;
         let transport =
-            Transport::open::<P>(&unit.spec.port, unit.settings.use_proxies && !is_serving).await?;
+            Transport::open::<P>(&unit.spec.port, unit.settings.use_proxies && !is_direct).await?;
         Ok(Box::new(Self {
             protocol: protocol.clone(),
             supervisor: Box::pin(supervise(protocol.clone(), transport.route.clone())),

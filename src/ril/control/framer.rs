@@ -1,5 +1,8 @@
 //! Cuts bytes into messages by their length fields. A damaged one costs only itself.
 
+/// How many whole messages are looked for inside one that was cut short.
+const MAX_SWALLOWED: usize = 128;
+
 /// What some bytes are the start of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Header {
@@ -31,6 +34,18 @@ impl Framer {
         (self.header)(&self.buffer[start..])
     }
 
+    /// Whether messages follow one another from `start`, and one of them lies across `end`.
+    fn leads_past(&self, mut start: usize, end: usize) -> bool {
+        for _ in 0..MAX_SWALLOWED {
+            match self.at(start) {
+                Header::Length(length) if start + length > end => return true,
+                Header::Length(length) if start + length < end => start += length,
+                _ => break,
+            }
+        }
+        false
+    }
+
     pub fn next_frame(&mut self) -> Option<Vec<u8>> {
         loop {
             let end = self.buffer.len();
@@ -40,11 +55,11 @@ impl Framer {
                 Header::Length(length) if length <= self.buffer.len() => length,
                 _ => return None,
             };
-            // One that was cut short takes the start of the next for its own end.
-            let straddles = |&start: &usize| matches!(self.at(start), Header::Length(own) if start + own > length);
             let ends_cleanly =
                 length == self.buffer.len() || matches!(self.at(length), Header::Length(_));
-            match (1..length).filter(|_| !ends_cleanly).find(straddles) {
+            // One that was cut short takes those that follow for its own end.
+            let mut inside = (1..length).filter(|_| !ends_cleanly);
+            match inside.find(|&start| self.leads_past(start, length)) {
                 Some(next) => drop(self.buffer.drain(..next)),
                 None => return Some(self.buffer.drain(..length).collect()),
             }

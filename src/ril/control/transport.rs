@@ -13,7 +13,7 @@ use tokio::time::timeout;
 
 use super::{Framer, Header};
 use crate::ril::port::Port;
-use crate::ril::{PortAddress, PortError, PortSpec};
+use crate::ril::{PortAddress, PortError, PortSpec, Protocol};
 
 /// What a port takes that cannot be asked, and what is read at once.
 pub const USUAL_MESSAGE_BYTES: usize = 4096;
@@ -26,6 +26,7 @@ const RELAY_SOCKET: &str = "/run/radiod-relay.sock";
 pub trait Proxy {
     /// Of its abstract socket.
     const NAME: &str;
+    const PROTOCOL: Protocol;
 
     fn modem_header(bytes: &[u8]) -> Header;
 
@@ -94,6 +95,7 @@ fn max_message_bytes(port: &dyn Port) -> usize {
 
 impl Transport {
     pub async fn open<P: Proxy>(port: &PortSpec, use_proxies: bool) -> Result<Self, PortError> {
+        port.require(P::PROTOCOL)?;
         if let Some(device) = device_of(port).filter(|_| use_proxies)
             && let Ok((stream, is_admitted)) = running_proxy(P::NAME).await
         {

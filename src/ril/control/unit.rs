@@ -1,5 +1,6 @@
 //! What a driver has of its modem whatever the protocol: its description, its name and its outlets.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -28,6 +29,7 @@ pub struct Unit<Code> {
     /// Whole, for the clients of the proxy.
     pub indications: Happenings<Vec<u8>>,
     pub(super) ready_at: Mutex<Instant>,
+    pub(super) passes_proxy_by: AtomicBool,
     identity: Mutex<(Arc<Profile>, String)>,
 }
 
@@ -46,7 +48,13 @@ impl<Code> Unit<Code> {
             ussd: Happenings::new(MAX_UNREAD_REPORTS),
             indications: Happenings::new(MAX_UNREAD_REPORTS),
             ready_at: Mutex::new(Instant::now()),
+            passes_proxy_by: AtomicBool::new(false),
         }
+    }
+
+    /// The proxy has let go of the port, so it is next opened directly.
+    pub fn pass_proxy_by(&self) {
+        self.passes_proxy_by.store(true, Ordering::Relaxed);
     }
 
     pub fn identify(&self, hardware: &Hardware) {

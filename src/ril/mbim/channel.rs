@@ -78,16 +78,16 @@ impl MbimDriver {
         )
     }
 
-    /// `None` if the function is not open. OPEN would end its sessions.
-    async fn services_if_open(&self) -> Option<Option<DeviceServices>> {
+    /// Fails if the function is not open, or is mute. OPEN would end its sessions.
+    async fn services_if_open(&self) -> Result<Option<DeviceServices>, ChannelError> {
         for _ in 0..ADOPTION_TRIES {
             match self.early_query(DEVICE_SERVICES, &()).await {
                 Err(MbimError::Timeout(_)) => {}
-                Err(MbimError::Unavailable(_)) => return None,
-                services => return Some(services.ok()),
+                Err(MbimError::Unavailable(_)) => return Err(ChannelError::Restarted),
+                services => return Ok(services.ok()),
             }
         }
-        None
+        Err(ChannelError::Mute)
     }
 
     fn note_services(&self, DeviceServices(services): DeviceServices) {
@@ -101,9 +101,11 @@ impl MbimDriver {
     }
 
     fn hear(&self, body: &Body, is_indication: bool) {
-        // A failed reply that has these states still has them right.
+        // A failed reply that has these states still has them right, unless it is all zeros.
         if Status(body.code) == Status::SUCCESS
-            || REGISTER_STATE.is(body)
+            || REGISTER_STATE
+                .read(body)
+                .is_some_and(|register| register.state != 0)
             || PACKET_SERVICE.is(body)
         {
             self.hear_sim(body, is_indication);
@@ -129,6 +131,7 @@ impl ControlProtocol for MbimDriver {
     }
 
     async fn handshake(&self, route: Route) -> Result<(), ChannelError> {
+        let is_proxied = matches!(route, Route::Proxy { .. });
         let (max_message_bytes, greeting) = match route {
             Route::Direct { max_message_bytes } => (max_message_bytes, None),
             Route::Proxy { greeting } => (PROXIED_MESSAGE_BYTES, greeting),
@@ -149,7 +152,7 @@ impl ControlProtocol for MbimDriver {
         let store = &self.0.unit.settings.store;
         let has_sessions = store.get::<Vec<u32>>(SESSIONS).is_some();
         let adopted = if has_sessions {
-            self.services_if_open().await
+            self.services_if_open().await.ok()
         } else {
             None
         };
@@ -157,10 +160,19 @@ impl ControlProtocol for MbimDriver {
             Some(services) => services,
             None => {
                 self.open_function().await?;
+                let services = match self.services_if_open().await {
+                    // mbim-proxy 1.28 closes a port that says "not opened", and takes it for open ever after.
+                    Err(ChannelError::Restarted) if is_proxied => {
+                        self.0.unit.pass_proxy_by();
+                        let cause = "mbim-proxy has closed it, and does not open it again";
+                        return Err(ChannelError::Unusable(cause.into()));
+                    }
+                    services => services.map_err(|_| ChannelError::Mute)?,
+                };
                 if has_sessions {
                     self.note_sessions(Vec::clear).await;
                 }
-                self.services_if_open().await.ok_or(ChannelError::Mute)?
+                services
             }
         };
         match services {

@@ -7,14 +7,15 @@ use std::time::Duration;
 use super::codec::{Field, Uuid};
 use super::frame::{Body, COMMAND, Message, Reassembly};
 use super::messages::{
-    Command, DEVICE_RESET, DeviceCaps, PacketService, Provider, QUERY, RADIO_STATE, RegisterState,
-    SET, SubscriberStatus,
+    Command, DEVICE_RESET, DeviceCaps, PacketService, Provider, QMI_MESSAGE, QUECTEL_RADIO_STATE,
+    QUERY, RADIO_STATE, RegisterState, SubscriberStatus,
 };
 use super::status::{MbimError, Status};
 use crate::notify::{Happenings, lock};
 use crate::ril::control::{Chores, Request, Unit};
 use crate::ril::data::BearerEvent;
 use crate::ril::network::Cell;
+use crate::ril::qmi::tunnel;
 use crate::ril::{DriverSettings, Event, ModemSpec};
 
 /// The ids of the sessions that may be up. While there are any, the function is not opened anew.
@@ -111,9 +112,8 @@ impl MbimDriver {
         time: Duration,
         is_privileged: bool,
     ) -> Result<Body, MbimError> {
-        let (id, command, is_set) = (self.next_id(), body.command, body.code == SET);
-        let turns_on = RADIO_STATE.is(&body) && u32::decode(&body.buffer) != Some(0);
-        let powers_radio = is_set && (turns_on || DEVICE_RESET.is(&body));
+        let (id, command, is_set) = (self.next_id(), body.command, body.code != QUERY);
+        let powers_radio = is_set && powers_radio(&body);
         tracing::debug!(
             "> {:?} {command}{}",
             body.service,
@@ -149,6 +149,14 @@ impl MbimDriver {
     ) -> Result<Reply, MbimError> {
         self.call(command, QUERY, &()).await
     }
+}
+
+/// Of a command that sets. A client of the proxy may know more ways than radiod uses.
+fn powers_radio(body: &Body) -> bool {
+    let is_switch = RADIO_STATE.is(body) || QUECTEL_RADIO_STATE.is(body);
+    (is_switch && u32::decode(&body.buffer) != Some(0))
+        || DEVICE_RESET.is(body)
+        || (QMI_MESSAGE.is(body) && tunnel::powers_radio(&body.buffer))
 }
 
 pub fn successful<Reply: Field>(reply: &Body) -> Result<Reply, MbimError> {

@@ -12,8 +12,8 @@ use super::frame::{self, Body, CLOSE, COMMAND, DONE, INDICATION, Message, OPEN, 
 use super::messages::{PROXY_CONFIGURATION, PROXY_VERSION, SET, SUBSCRIBE_LIST, VERSION};
 use super::status::{MbimError, Status};
 use crate::notify::Listener;
-use crate::ril::Event;
 use crate::ril::control::{Header, Proxy, Relay, Server};
+use crate::ril::{Event, Protocol};
 
 const OPEN_SECONDS: u32 = 30;
 /// A client has time limits of its own; this one only frees its place.
@@ -23,6 +23,7 @@ const PLAIN_VERSION: u32 = 0x0100_0100;
 
 impl Proxy for MbimDriver {
     const NAME: &str = "mbim-proxy";
+    const PROTOCOL: Protocol = Protocol::Mbim;
 
     fn modem_header(bytes: &[u8]) -> Header {
         frame::modem_header(bytes)
@@ -100,8 +101,11 @@ impl Relay for MbimDriver {
     }
 
     fn is_for_proxy(frame: &[u8]) -> bool {
-        // The service follows the header of a fragment.
-        frame.get(20..).and_then(Uuid::decode) == Some(PROXY_CONFIGURATION.service)
+        // The service follows the header of a fragment. A first one that is too short could hide it.
+        match frame.get(20..).and_then(Uuid::decode) {
+            Some(service) => service == PROXY_CONFIGURATION.service,
+            None => frame.get(16..).and_then(u32::decode) == Some(0),
+        }
     }
 
     fn welcome(driver: Option<&Self>, hello: &[u8]) -> Vec<u8> {

@@ -1,6 +1,6 @@
 //! Power, identity, resets, sleep and the FCC lock, on MBIM.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 
@@ -16,6 +16,12 @@ use crate::ril::text::printable;
 use crate::ril::{Partial, PortAddress, Refusal, RilError};
 
 const SWITCH_SECONDS: u64 = 30;
+/// PCI vendor and device, maker and model, of modules that give only a board's revision as their name.
+const PCI_MODULES: [([&str; 2], [&str; 2]); 1] = [(["0x14c3", "0x4d75"], ["Fibocom", "FM350"])];
+
+fn attribute(folder: &Path, name: &str) -> Option<String> {
+    Some(printable(&std::fs::read_to_string(folder.join(name)).ok()?))
+}
 
 impl MbimDriver {
     pub(super) async fn device_caps(&self) -> Result<DeviceCaps, MbimError> {
@@ -52,15 +58,30 @@ impl MbimDriver {
         }
     }
 
-    /// MBIM has no name for the maker.
-    fn usb_attribute(&self, name: &str) -> Option<String> {
+    /// The port's folder in sysfs, if it is of this class.
+    fn folder(&self, class: &str) -> Option<PathBuf> {
         let PortAddress::Tty(path) = &self.0.unit.spec.port.address else {
             return None;
         };
-        let node = Path::new("/sys/class/usbmisc").join(path.canonicalize().ok()?.file_name()?);
-        Some(printable(
-            &std::fs::read_to_string(node.join("device/..").join(name)).ok()?,
-        ))
+        let member = Path::new("/sys/class")
+            .join(class)
+            .join(path.canonicalize().ok()?.file_name()?);
+        member.canonicalize().ok()
+    }
+
+    /// MBIM has no name for the maker.
+    fn usb_attribute(&self, name: &str) -> Option<String> {
+        attribute(&self.folder("usbmisc")?.join("device/.."), name)
+    }
+
+    fn pci_module(&self) -> Option<[&'static str; 2]> {
+        let ids_of =
+            |folder: &Path| Some([attribute(folder, "vendor")?, attribute(folder, "device")?]);
+        let ids = self.folder("wwan")?.ancestors().find_map(ids_of)?;
+        PCI_MODULES
+            .into_iter()
+            .find(|(known, _)| ids == *known)
+            .map(|(_, names)| names)
     }
 }
 
@@ -132,12 +153,14 @@ impl Radio for MbimDriver {
         self.with(|facts| facts.has_read_registration = true);
         let caps = self.device_caps().await?;
         let given = |text: &str| Some(printable(text)).filter(|text| !text.is_empty());
-        let model = given(&caps.hardware).or_else(|| self.usb_attribute("product"));
-        let hardware = known.with_model([
-            self.usb_attribute("manufacturer"),
-            model,
-            given(&caps.firmware),
-        ]);
+        let [maker, model] = match self.pci_module() {
+            Some(names) => names.map(given),
+            None => [
+                self.usb_attribute("manufacturer"),
+                given(&caps.hardware).or_else(|| self.usb_attribute("product")),
+            ],
+        };
+        let hardware = known.with_model([maker, model, given(&caps.firmware)]);
         self.0.unit.identify(&hardware);
         Ok(hardware.into())
     }

@@ -20,14 +20,21 @@ const OPEN_TIME: Duration = Duration::from_secs(5);
 impl PortSpec {
     /// AT text must not reach a port that speaks something else.
     pub(in crate::ril) fn require_at(&self) -> Result<(), PortError> {
-        match &self.address {
-            PortAddress::Tty(path) => Protocol::of_node(path).map_or(Ok(()), |other| {
-                Err(PortError::Other(format!(
-                    "it speaks {}, not AT",
-                    other.name()
-                )))
-            }),
-            PortAddress::Tcp { .. } | PortAddress::Unix(_) => Ok(()),
+        self.require(Protocol::At)
+    }
+
+    /// Only sysfs can tell, so any port that it does not know passes.
+    pub(in crate::ril) fn require(&self, wanted: Protocol) -> Result<(), PortError> {
+        let PortAddress::Tty(path) = &self.address else {
+            return Ok(());
+        };
+        match Protocol::of_node(path).filter(|&spoken| spoken != wanted) {
+            Some(spoken) => Err(PortError::Other(format!(
+                "it speaks {}, not {}",
+                spoken.name(),
+                wanted.name()
+            ))),
+            None => Ok(()),
         }
     }
 

@@ -86,6 +86,7 @@ impl ControlProtocol for QmiDriver {
             .map_err(|_| ChannelError::Mute)?;
         self.0.chores.clear();
         self.0.chores.schedule([
+            Chore::PowerCardAgain,
             Chore::ReportNetwork,
             Chore::ReportSim,
             Chore::ReportMode,
@@ -111,7 +112,7 @@ impl ControlProtocol for QmiDriver {
         );
         let is_ours = self.is_ours(&frame);
         if exchange.is_open() {
-            if ctl::SYNC.indication_in(&frame).is_some() {
+            if ctl::SYNC.indication_in(&frame).is_some() || self.grants_held_id(&frame) {
                 return Err(ChannelError::Restarted);
             } else if is_ours && frame.kind == Kind::Reply && failure == Some(Code::BAD_CLIENT) {
                 exchange.resolve(
@@ -173,6 +174,7 @@ impl Driver for QmiDriver {
         };
         let work = async {
             Ok(match chore {
+                Chore::PowerCardAgain => self.power_card_again().await,
                 Chore::ReportNetwork => self.report_network(true).await,
                 Chore::ReadSystemInfo => self.call(nas::SYSTEM_INFO, ()).await.map(drop),
                 Chore::ReportSim => self.report_sim().await,

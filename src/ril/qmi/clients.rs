@@ -1,7 +1,8 @@
 //! Client ids. A modem has few, and keeps them when radiod dies, so none may be forgotten.
 //!
 //! With the port to itself and no session up, radiod frees them all by a Sync at its next start, and
-//! notes nothing. Otherwise each is on disk, and is used again.
+//! notes nothing. Otherwise each is on disk, and is used again. Behind a proxy a crash can hide which
+//! id was granted, and the others there are not radiod's to free, so the likely one is noted first.
 
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
@@ -18,6 +19,8 @@ const HOLDINGS: &str = "qmi/holdings";
 /// Modems grant the lowest id that is free.
 const HIGHEST_STRAY_ID: u8 = 32;
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
+/// Some firmware may ignore a request from an id that it has not granted.
+const GLANCE_TIME: Duration = Duration::from_secs(1);
 /// Every service either lists its messages or refuses to, and neither changes anything.
 const SUPPORTED_MESSAGES: u16 = 0x1E;
 pub const SESSION_DOWN: u8 = 1;
@@ -94,20 +97,26 @@ impl QmiDriver {
             return Err(QmiError::Lacks("QMI service for that"));
         }
         self.release_unheard().await?;
-        self.note(|holdings| holdings.allocating = Some(service))
-            .await;
+        let is_proxied = self.with(|facts| facts.is_proxied);
+        let expected_id = match is_proxied {
+            true => self.lowest_free_id(service).await,
+            false => None,
+        };
+        self.note(|holdings| {
+            (holdings.allocating, holdings.expected_id) = (Some(service), expected_id)
+        })
+        .await;
         self.with(|facts| {
             let is_free = |id: &u8| !facts.is_granted((service, *id));
-            let next = (1..=HIGHEST_STRAY_ID)
-                .find(is_free)
-                .filter(|_| !facts.is_proxied);
+            let next = (1..=HIGHEST_STRAY_ID).find(is_free).filter(|_| !is_proxied);
             facts.unheard = next.map(|id| (service, id));
         });
         let request = self.number(ctl::ALLOCATE.request(0, &Tlv(service)));
         self.with(|facts| facts.allocations.insert(request.transaction));
         let reply = self.exchange(request, ctl::ALLOCATE.time, false).await?;
         self.with(|facts| facts.unheard = None);
-        self.note(|holdings| holdings.allocating = None).await;
+        self.note(|holdings| (holdings.allocating, holdings.expected_id) = (None, None))
+            .await;
         let Tlv::<1, (u8, u8)>((_, id)) = reply.reply()?;
         Ok(id)
     }
@@ -120,6 +129,34 @@ impl QmiDriver {
             let _ = answered(self.call_as(0, ctl::RELEASE, Tlv(client)).await)?;
         }
         Ok(())
+    }
+
+    async fn lowest_free_id(&self, service: u8) -> Option<u8> {
+        for id in 1..=HIGHEST_STRAY_ID {
+            let is_held = self.with(|facts| facts.holdings.clients.contains(&(service, id)));
+            if !is_held && !self.modem_knows(service, id, GLANCE_TIME).await.ok()? {
+                return Some(id);
+            }
+        }
+        None
+    }
+
+    /// Whether it has granted this id, to anybody.
+    async fn modem_knows(&self, service: u8, id: u8, time: Duration) -> Result<bool, QmiError> {
+        let look = message::<(), ()>(service, SUPPORTED_MESSAGES).request(id, &());
+        let reply = self.exchange(self.number(look), time, true).await?;
+        Ok(reply.failure() != Some(Code::BAD_CLIENT))
+    }
+
+    /// Only a modem that has restarted gives out an id that radiod has, and is not releasing.
+    pub(super) fn grants_held_id(&self, frame: &Frame) -> bool {
+        ctl::ALLOCATE.reply_in(frame).is_some_and(|Tlv(client)| {
+            self.with(|facts| {
+                let Holdings { clients, legs, .. } = &facts.holdings;
+                let is_ending = |leg: &Leg| (WDS, leg.client) == client && leg.link.is_none();
+                clients.contains(&client) && !legs.iter().any(is_ending)
+            })
+        })
     }
 
     /// Called with every reply.
@@ -236,7 +273,7 @@ impl QmiDriver {
         let mut held = stored
             .filter(|stored| stored.node == node)
             .unwrap_or_default();
-        let mut dead = Vec::new();
+        let (mut dead, noted) = (Vec::new(), held.clients.len());
         for leg in held.legs.clone() {
             match answered(self.early(leg.client, wds::STATUS, ()).await)? {
                 Ok(Tlv(status)) if status != SESSION_DOWN && leg.link.is_some() => {}
@@ -248,20 +285,30 @@ impl QmiDriver {
             let _ = answered(self.early(0, ctl::SYNC, ()).await)?;
             (held, dead) = Default::default();
         }
+        for (service, id) in held.clients.clone() {
+            if !self.modem_knows(service, id, HANDSHAKE_TIME).await? {
+                held.forget(service, id);
+            }
+        }
+        if held.clients.len() * 2 < noted {
+            // The modem has restarted, so those that it knows have gone to other programs since.
+            (held, dead) = Default::default();
+        }
         let mut strays: Vec<_> = dead.into_iter().map(|client| (WDS, client)).collect();
-        if let Some(service) = held.allocating.take().filter(|_| !is_proxied) {
-            let all = (1..=HIGHEST_STRAY_ID).map(|id| (service, id));
-            strays.extend(all.filter(|client| !held.clients.contains(client)));
+        match (held.allocating.take(), held.expected_id.take()) {
+            (Some(service), _) if !is_proxied => {
+                let all = (1..=HIGHEST_STRAY_ID).map(|id| (service, id));
+                strays.extend(all.filter(|client| !held.clients.contains(client)));
+            }
+            (Some(service), Some(id)) if !held.clients.contains(&(service, id)) => {
+                let is_granted = self.modem_knows(service, id, HANDSHAKE_TIME).await?;
+                held.clients.extend(is_granted.then_some((service, id)));
+            }
+            _ => {}
         }
         for (service, id) in strays {
             let _ = answered(self.early(0, ctl::RELEASE, Tlv((service, id))).await)?;
             held.forget(service, id);
-        }
-        for (service, id) in held.clients.clone() {
-            let look = self.early(id, message::<(), ()>(service, SUPPORTED_MESSAGES), ());
-            if answered(look.await)? == Err(Code::BAD_CLIENT) {
-                held.forget(service, id);
-            }
         }
         held.format.take_if(|_| held.legs.is_empty());
         self.note(|holdings| *holdings = Holdings { node, ..held })

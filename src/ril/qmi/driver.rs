@@ -21,6 +21,7 @@ const MAX_UNREAD_REPORTS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Chore {
+    PowerCardAgain,
     ReportNetwork,
     ReadSystemInfo,
     ReportSim,
@@ -39,6 +40,8 @@ pub struct Holdings {
     pub clients: Vec<(u8, u8)>,
     /// An id of this service may have been granted, and not noted.
     pub allocating: Option<u8>,
+    /// Behind a proxy, the id that it is likely to be.
+    pub expected_id: Option<u8>,
     pub format: Option<Format>,
     pub legs: Vec<Leg>,
 }
@@ -77,8 +80,9 @@ pub struct Facts {
     /// The kind of the card's application in use, and its slot from 0.
     pub application: (u8, u8),
     pub uses_universal_pin: bool,
-    /// When a card that stays "illegal" is next restarted.
-    pub restart_card_at: Option<Instant>,
+    /// Since when the card's application has been "illegal".
+    pub illegal_since: Option<Instant>,
+    pub card_restarted_at: Option<Instant>,
     pub service: Service,
     pub pushes_signal: bool,
     pub lacks_signal_info: bool,
@@ -171,12 +175,11 @@ impl QmiDriver {
         is_privileged: bool,
     ) -> Result<Frame, QmiError> {
         tracing::debug!("> {}/{} {:04x}", frame.service, frame.client, frame.message);
-        let mode = dms::SET_MODE.request_in(&frame);
         let request = Request {
             key: frame.key(),
             frames: vec![frame.to_bytes()],
             time,
-            powers_radio: mode.is_some_and(|mode| matches!(mode.0, dms::ONLINE | dms::RESET)),
+            powers_radio: dms::powers_radio(&frame),
             is_privileged,
         };
         Frame::parse(&self.0.unit.exchange.call(request).await?).ok_or(QmiError::Malformed("reply"))

@@ -13,14 +13,15 @@ use super::error::{Code, QmiError};
 use super::frame::{self, EVERY_CLIENT, Frame, Kind};
 use super::messages::ctl;
 use crate::notify::Listener;
-use crate::ril::Event;
 use crate::ril::control::{Header, Proxy, Relay, Server};
+use crate::ril::{Event, Protocol};
 
 /// A client has time limits of its own; this one only frees its place.
 const RELAY_TIME: Duration = Duration::from_secs(300);
 
 impl Proxy for QmiDriver {
     const NAME: &str = "qmi-proxy";
+    const PROTOCOL: Protocol = Protocol::Qmi;
 
     fn modem_header(bytes: &[u8]) -> Header {
         frame::header(bytes)

@@ -1,7 +1,7 @@
 //! One registration state, from the serving system and from what the system info adds to it.
 
 use super::messages::nas::{
-    IfValid, PlaceInReply, Plmn, Serving, SystemDetails, Systems, TrackedDetails,
+    IfValid, PlaceInReply, Plmn, Serving, ServingState, SystemDetails, Systems, TrackedDetails,
 };
 use crate::ril::network::{
     Cell, OperatorCode, Registration, RegistrationState, RejectCause, Technology,
@@ -35,11 +35,10 @@ pub fn operator_code((mcc, mnc): Plmn, has_three_digits: Option<bool>) -> Option
 
 /// Firmware gives text, UCS-2 or packed septets, and does not say which.
 pub fn operator_name(bytes: &[u8]) -> String {
+    // Packed septets can be valid UTF-8 whose last byte is a tab or a line's end.
     let is_text = |text: &&str| {
-        !text
-            .trim_end_matches('\0')
-            .trim()
-            .contains(char::is_control)
+        let text = text.trim_end_matches('\0');
+        !(if text.is_ascii() { text.trim() } else { text }).contains(char::is_control)
     };
     let has_zeros_from = |start| {
         bytes.len().is_multiple_of(2) && bytes.iter().skip(start).step_by(2).all(|&byte| byte <= 4)
@@ -64,6 +63,12 @@ pub fn from_utf16_le(bytes: &[u8]) -> String {
 
 fn valid<T>((is_valid, value): IfValid<T>) -> Option<T> {
     (is_valid != 0).then_some(value)
+}
+
+/// Service on LTE alone may show only as a packet attach. That outlasts coverage, which the radios do not.
+fn is_in_service(state: &ServingState) -> bool {
+    let has_radio = state.radios.0.iter().any(|&radio| radio != 0);
+    state.registration == 1 || (state.packet_attach == ATTACHED && has_radio)
 }
 
 /// The radio that has the best service.
@@ -92,10 +97,7 @@ impl Service {
             std::mem::take(&mut self.serving),
             std::mem::take(&mut self.place),
         );
-        let is_same = serving
-            .state
-            .as_ref()
-            .is_none_or(|state| state.registration == 1);
+        let is_same = serving.state.as_ref().is_none_or(is_in_service);
         let (old, old_place) = if is_same {
             (old, old_place)
         } else {
@@ -190,10 +192,7 @@ impl Service {
         };
         let has_service = system.is_some_and(|system| !system.is_limited);
         let (registration, is_attached) = match &self.serving.state {
-            // Service on LTE alone shows only as a packet attach.
-            Some(state) if state.registration == 1 || state.packet_attach == ATTACHED => {
-                (registered, state.packet_attach == ATTACHED)
-            }
+            Some(state) if is_in_service(state) => (registered, state.packet_attach == ATTACHED),
             // Some firmware's serving system does not know of 5G.
             _ if has_service => {
                 let domain = self.details().and_then(|details| valid(details.domain));

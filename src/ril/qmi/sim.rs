@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 
 use super::codec::{List, Rest, Tlv, Value};
-use super::driver::QmiDriver;
+use super::driver::{Chore, QmiDriver};
 use super::error::{Code, QmiError};
 use super::messages::dms;
 use super::messages::uim::{self, Application, Card, Cards, File, PinState, Session, UIM};
@@ -25,6 +25,8 @@ const MASTER_FILE: u16 = 0x3F00;
 /// An application passes through "illegal" as it starts, and again after its card is restarted.
 const ILLEGAL_TIME: Duration = Duration::from_secs(10);
 const CARD_RESTART_GAP: Duration = Duration::from_secs(600);
+/// The slot whose card radiod may have left without power.
+const UNPOWERED_SLOT: &str = "qmi/unpowered-slot";
 
 /// The slot that is in use, or else the likeliest one, and its application.
 fn in_use(cards: &Cards) -> Option<(u8, &Card, Option<&Application>)> {
@@ -89,6 +91,8 @@ impl QmiDriver {
         });
         if application.is_some_and(|application| application.state == ILLEGAL) {
             self.restart_stuck_card(slot);
+        } else {
+            self.with(|facts| facts.illegal_since = None);
         }
         let pin = application.map(|application| {
             if uses_universal_pin {
@@ -102,16 +106,40 @@ impl QmiDriver {
 
     fn restart_stuck_card(&self, slot: u8) {
         let now = Instant::now();
-        if self.with(|facts| *facts.restart_card_at.get_or_insert(now + ILLEGAL_TIME) <= now) {
-            tracing::warn!("restarting the SIM, whose application is stuck");
-            self.with(|facts| facts.restart_card_at = Some(now + CARD_RESTART_GAP));
-            let (modem, slot) = (self.clone(), slot.saturating_add(1));
-            // In a task of its own, so that nothing can come between off and on.
-            tokio::spawn(async move {
-                let _ = modem.call(uim::POWER_OFF, Tlv(slot)).await;
-                let _ = modem.call(uim::POWER_ON, Tlv(slot)).await;
-            });
+        let is_due = self.with(|facts| {
+            *facts.illegal_since.get_or_insert(now) + ILLEGAL_TIME <= now
+                && facts
+                    .card_restarted_at
+                    .is_none_or(|last| last + CARD_RESTART_GAP <= now)
+        });
+        if !is_due {
+            return;
         }
+        tracing::warn!("restarting the SIM, whose application is stuck");
+        self.with(|facts| facts.card_restarted_at = Some(now));
+        let (modem, slot) = (self.clone(), slot.saturating_add(1));
+        // In a task of its own, so that nothing can come between off and on.
+        tokio::spawn(async move {
+            if let Err(error) = modem.0.unit.settings.store.set(UNPOWERED_SLOT, &slot).await {
+                return tracing::warn!("the SIM is left as it is: {error}");
+            }
+            let _ = modem.call(uim::POWER_OFF, Tlv(slot)).await;
+            if modem.power_card_again().await.is_err() {
+                modem.0.chores.schedule([Chore::PowerCardAgain]);
+            }
+        });
+    }
+
+    /// Ends a restart of the card, which may be an earlier radiod's.
+    pub(super) async fn power_card_again(&self) -> Result<(), QmiError> {
+        let store = &self.0.unit.settings.store;
+        if let Some(slot) = store.get(UNPOWERED_SLOT) {
+            optional(self.call(uim::POWER_ON, Tlv(slot)).await)?;
+            if let Err(error) = store.forget(UNPOWERED_SLOT).await {
+                tracing::warn!("cannot note that the SIM has power: {error}");
+            }
+        }
+        Ok(())
     }
 
     async fn card_by_dms(&self) -> Result<(SimState, Option<PinState>), QmiError> {

@@ -53,6 +53,10 @@ impl<'a> Client<'a> {
     }
 }
 
+pub fn powers_radio(frame: &[u8]) -> bool {
+    Frame::parse(frame).is_some_and(|request| dms::powers_radio(&request))
+}
+
 pub async fn lift_fcc_lock(tunnel: &dyn Tunnel) -> Result<(), RilError> {
     let client = Client::allocate(tunnel).await?;
     let result = fcc::lift(&client).await;

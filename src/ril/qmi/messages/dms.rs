@@ -1,7 +1,7 @@
 //! Device management: identity and power, and the SIM on firmware that has no UIM service.
 
 use crate::ril::qmi::codec::{Rest, Tlv};
-use crate::ril::qmi::frame::{Message, message};
+use crate::ril::qmi::frame::{Frame, Message, message};
 
 pub const DMS: u8 = 2;
 
@@ -35,3 +35,9 @@ pub const IMSI: Message<(), Text> = message(DMS, 0x43);
 pub const FOXCONN_VERSION: Message<Tlv<1, u8>, Text> = message(DMS, 0x555E);
 pub const FCC_AUTHENTICATION: Message<(), ()> = message(DMS, 0x555F);
 pub const FOXCONN_AUTHENTICATION: Message<(Text, Option<Tlv<2, u8>>), ()> = message(DMS, 0x5571);
+
+pub fn powers_radio(request: &Frame) -> bool {
+    SET_MODE
+        .request_in(request)
+        .is_some_and(|Tlv(mode)| matches!(mode, ONLINE | RESET))
+}
