@@ -27,6 +27,9 @@ impl FromStr for NamedPort {
             Some(("qmi", rest)) => (Some(Protocol::Qmi), rest),
             _ => (None, text),
         };
+        if protocol.is_some() && address.is_empty() {
+            return Err(format!("{text:?} lacks the port's path or address"));
+        }
         let address = address.parse()?;
         Ok(Self { address, protocol })
     }
@@ -90,7 +93,15 @@ impl ModemConfig {
     /// The mistakes that no single key shows.
     pub fn check(&self) -> Result<(), &'static str> {
         let is_node = matches!(self.port.address, PortAddress::Tty(_));
+        let has_prefix = |port: &PortAddress| {
+            port.to_string()
+                .parse()
+                .is_ok_and(|port: NamedPort| port.protocol.is_some())
+        };
         match (self.port.protocol, self.protocol) {
+            _ if self.at_port.as_ref().is_some_and(has_prefix) => {
+                Err("`at_port` speaks AT, and cannot start with mbim: or qmi:")
+            }
             (Some(_), Some(Protocol::At)) if self.at_port.is_none() && !is_node => {
                 Err("`protocol = \"at\"` needs an `at_port`")
             }

@@ -21,6 +21,13 @@ pub struct Named {
     modem: Option<Modem>,
 }
 
+fn node_of(port: &PortSpec) -> Option<&Path> {
+    match &port.address {
+        PortAddress::Tty(path) => Some(path),
+        PortAddress::Tcp { .. } | PortAddress::Unix(_) => None,
+    }
+}
+
 impl Named {
     pub fn new(config: &ModemConfig, store: &Store) -> Self {
         let (mut configured, own_key) = (
@@ -38,10 +45,7 @@ impl Named {
     }
 
     fn tty(&self) -> Option<&Path> {
-        match &self.configured.port.address {
-            PortAddress::Tty(path) => Some(path),
-            PortAddress::Tcp { .. } | PortAddress::Unix(_) => None,
-        }
+        node_of(&self.configured.port)
     }
 
     /// A tty that is missing now may yet be plugged in.
@@ -55,9 +59,11 @@ impl Named {
 
     /// The devices that it uses, which discovery has to leave alone.
     pub fn sockets<'a>(&'a self, devices: &'a [Device]) -> impl Iterator<Item = &'a PathBuf> {
+        let at_port = self.configured.at_port.as_ref().and_then(node_of);
         let ports = self
             .tty()
             .into_iter()
+            .chain(at_port)
             .chain(self.configured.data_port.as_deref());
         ports.filter_map(|port| Some(&device::with_port(devices, port)?.0.path))
     }

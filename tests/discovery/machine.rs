@@ -65,6 +65,11 @@ impl Machine {
 
     /// Starts radiod, or starts it again.
     pub fn start(&mut self, flags: &[&str]) {
+        self.start_behind(&[], flags);
+    }
+
+    /// `inner` runs in the namespaces, and runs radiod.
+    pub fn start_behind(&mut self, inner: &[&str], flags: &[&str]) {
         self.radiod = None;
         let root = self.rig.path_text("root");
         let wrapper = [
@@ -79,6 +84,7 @@ impl Machine {
             "sh",
             &root,
         ];
+        let wrapper = [&wrapper, inner].concat();
         self.radiod = Some(
             self.rig
                 .start(&mut self.rig.radiod_command(&wrapper, flags)),
@@ -95,10 +101,14 @@ impl Machine {
     /// A simulator behind `/dev/NAME`.
     pub fn node(&self, name: &str, flags: &[&str]) -> Sim {
         let sim = self.rig.sim(name, flags);
+        self.link_node(name, sim.port());
+        sim
+    }
+
+    pub fn link_node(&self, name: &str, pty: &str) {
         let node = self.tree.root.join("dev").join(name);
         let _ = fs::remove_file(&node);
-        symlink(fs::canonicalize(sim.port()).unwrap(), node).unwrap();
-        sim
+        symlink(fs::canonicalize(pty).unwrap(), node).unwrap();
     }
 
     /// The third port is a modem with these flags, and the others are mute. Nothing is announced.
