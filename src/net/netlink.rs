@@ -42,6 +42,7 @@ const IFLA_INFO_KIND: u16 = 1;
 const IFLA_INFO_DATA: u16 = 2;
 const IFLA_VLAN_ID: u16 = 1;
 const IFLA_AF_SPEC: u16 = 26;
+const IFLA_MAX_MTU: u16 = 51;
 const IFLA_INET_CONF: u16 = 1;
 const IPV4_DEVCONF_PROMOTE_SECONDARIES: u16 = 20;
 
@@ -86,6 +87,7 @@ pub(super) struct LinkState {
     pub index: u32,
     pub flags: u32,
     pub mtu: u32,
+    pub max_mtu: Option<u32>,
     pub hardware_address: Option<[u8; 6]>,
 }
 
@@ -387,6 +389,9 @@ fn parse_link(message: &[u8]) -> Option<LinkState> {
         index: u32_at(message, 4)?,
         flags: u32_at(message, 8)?,
         mtu: u32_at(attribute(attributes, IFLA_MTU)?, 0)?,
+        max_mtu: attribute(attributes, IFLA_MAX_MTU)
+            .and_then(|value| u32_at(value, 0))
+            .filter(|&limit| limit != 0),
         hardware_address: attribute(attributes, IFLA_ADDRESS)
             .and_then(|bytes| bytes.try_into().ok()),
     })

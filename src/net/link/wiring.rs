@@ -31,9 +31,24 @@ fn mux_links(parent: &str) -> impl Iterator<Item = (String, u8)> {
     })
 }
 
+/// Before Linux 5.12 this is all that shows of a session's link.
+fn has_mux_id(parent: &str, id: u8) -> bool {
+    fs::read_to_string(qmi_attribute(parent, "add_mux"))
+        .is_ok_and(|ids| ids.lines().any(|line| line == format!("{id:#04x}")))
+}
+
+/// The driver sizes its buffers by the MTU, and refuses a multiple of the USB packet size.
+fn parent_mtu(multiplex: Multiplex) -> Option<u32> {
+    multiplex.aggregate_bytes().map(|bytes| bytes | 1)
+}
+
 /// Tells `qmi_wwan` what the modem has agreed to. It is never undone, since the modem keeps its side
 /// too. A link of another driver has only one framing.
-pub(crate) async fn set_framing(name: &str, raw_ip: bool, is_multiplexed: bool) -> io::Result<()> {
+pub(crate) async fn set_framing(
+    name: &str,
+    raw_ip: bool,
+    multiplex: Option<Multiplex>,
+) -> io::Result<()> {
     if !is_link_name(name) || !qmi_attribute(name, "raw_ip").exists() {
         return Ok(());
     }
@@ -45,7 +60,7 @@ pub(crate) async fn set_framing(name: &str, raw_ip: bool, is_multiplexed: bool) 
                 .ok_or_else(|| io::Error::other(format!("there is no network link {name}")))
         };
         // Another program's, and dead. While there is one, the kernel takes every packet for QMAP.
-        for (_, id) in mux_links(&name).filter(|_| !is_multiplexed) {
+        for (_, id) in mux_links(&name).filter(|_| multiplex.is_none()) {
             write(&qmi_attribute(&name, "del_mux"), &id.to_string())?;
         }
         for (attribute, wanted) in [("pass_through", false), ("raw_ip", raw_ip)] {
@@ -56,8 +71,18 @@ pub(crate) async fn set_framing(name: &str, raw_ip: bool, is_multiplexed: bool) 
                 })?;
             }
         }
-        // The driver takes a frame that starts with 4 or 6 for a bare IP packet, and drops it.
         let link = find()?;
+        // Some stable kernels cap the MTU at 1500, until the link has gone from raw IP to 802.3.
+        let limits = link.max_mtu.zip(multiplex.and_then(parent_mtu));
+        if raw_ip && limits.is_some_and(|(limit, needed)| limit < needed) {
+            let path = qmi_attribute(&name, "raw_ip");
+            while_down(netlink, &link, || {
+                write(&path, "N")?;
+                write(&path, "Y")?;
+                netlink.set_mtu(link.index, link.mtu)
+            })?;
+        }
+        // The driver takes a frame that starts with 4 or 6 for a bare IP packet, and drops it.
         if let Some(mut address) = link
             .hardware_address
             .filter(|address| !raw_ip && matches!(address[0] >> 4, 4 | 6))
@@ -97,10 +122,7 @@ impl SessionLink {
             .with("use", move |parent, netlink| {
                 let (state, mut parent) = (parent.present(netlink)?, parent.clone());
                 let changes = parent.changes.get_or_insert_default();
-                // The driver sizes its buffers by the MTU, and refuses a multiple of the USB packet size.
-                let mtu = multiplex
-                    .aggregate_bytes()
-                    .map(|bytes| (Knob::Mtu, bytes | 1));
+                let mtu = parent_mtu(multiplex).map(|bytes| (Knob::Mtu, bytes));
                 for (knob, wanted) in mtu.into_iter().chain([(Knob::Up, 1)]) {
                     let current = knob.read(&state).unwrap_or_default();
                     match changes.knobs.iter_mut().find(|change| change.knob == knob) {
@@ -179,6 +201,16 @@ impl SessionLink {
                         change.knob.write(netlink, &state, change.wanted)?;
                     }
                 }
+                let mtu = parent.present(netlink)?.mtu;
+                if link
+                    .multiplex
+                    .aggregate_bytes()
+                    .is_some_and(|bytes| mtu < bytes)
+                {
+                    return Err(io::Error::other(
+                        "its MTU cannot hold the modem's aggregates",
+                    ));
+                }
                 link.name_on(&state)
                     .ok_or_else(|| io::Error::other("the kernel does not show it"))
             })
@@ -193,12 +225,14 @@ impl SessionLink {
                 let Some(state) = parent.state(netlink)? else {
                     return Ok(());
                 };
-                match (link.name_on(&state).filter(|_| link.is_own), link.multiplex) {
-                    (None, _) => {}
-                    (Some(name), Multiplex::Vlan(_)) => netlink.remove_link(&name)?,
-                    (Some(_), Multiplex::Qmap { mux_id, .. }) => {
+                match (link.multiplex, link.name_on(&state)) {
+                    (Multiplex::Vlan(_), Some(name)) if link.is_own => {
+                        netlink.remove_link(&name)?
+                    }
+                    (Multiplex::Qmap { mux_id, .. }, _) if has_mux_id(&state.name, mux_id) => {
                         write(&qmi_attribute(&state.name, "del_mux"), &mux_id.to_string())?
                     }
+                    _ => {}
                 }
                 let mut addresses = netlink.addresses(state.index)?.into_iter();
                 if !upper_links(&state.name).is_empty()

@@ -316,7 +316,7 @@ impl DataCall {
             return Ok(None);
         };
         if let Some(raw_ip) = wiring.raw_ip {
-            set_framing(name, raw_ip, wiring.multiplex.is_some()).await?;
+            set_framing(name, raw_ip, wiring.multiplex).await?;
         }
         match wiring.multiplex {
             Some(multiplex) => Ok(Some(
