@@ -59,6 +59,7 @@ fn install_puts_everything_in_place_and_uninstall_takes_it_away() {
 
     let expected = "opt/radio/bin/radiod-applet
         opt/radio/lib/systemd/system/radiod-ppp.socket
+        opt/radio/lib/systemd/system/radiod-relay.socket
         opt/radio/lib/sysusers.d/radiod.conf
         opt/radio/lib/udev/rules.d/78-radiod.rules
         opt/radio/share/bash-completion/completions/radioctl
@@ -114,7 +115,13 @@ fn the_units_are_installed_as_they_stand_under_the_default_paths() {
     succeed(make(&["install"], dir.path()));
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("systemd");
     let installed = dir.path().join("usr/local/lib/systemd/system");
-    for unit in ["radiod", "radiod-ppp@", "radiod-resolvconf@"] {
+    for unit in [
+        "radiod",
+        "radiod-clean-up",
+        "radiod-ppp@",
+        "radiod-relay@",
+        "radiod-resolvconf@",
+    ] {
         let read = |dir: &Path| fs::read_to_string(dir.join(format!("{unit}.service"))).unwrap();
         assert_eq!(read(&installed), read(&source));
     }
@@ -122,7 +129,11 @@ fn the_units_are_installed_as_they_stand_under_the_default_paths() {
     verify.args(["verify", "--man=no", "--recursive-errors=no", "--root"]);
     let output = verify
         .arg(dir.path())
-        .arg("radiod.service")
+        .args([
+            "radiod.service",
+            "radiod-clean-up.service",
+            "radiod-relay.socket",
+        ])
         .output()
         .unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");

@@ -42,6 +42,8 @@ once "radiod runs and is enabled" says '^active enabled$' echo "$(unit ActiveSta
 once "as its own user" says '^radiod$' ps -o user= -p "$(unit MainPID)"
 once "with two capabilities" says 'CapEff:.0000000000003000' cat "/proc/$(unit MainPID)/status"
 once "the units have no mistake" says '^$' systemd-analyze verify --man=no radiod.service multi-user.target
+once "its helpers' units are active" says '^4$' grep -cx active \
+  <(systemctl is-active radiod-{ppp,relay,resolvconf}.socket radiod-clean-up.service)
 exposure=$(systemd-analyze security radiod | grep -oE 'radiod.service: [0-9.]+')
 once "the exposure is at most 2.0 ($exposure)" says ' ([01]\.[0-9]|2\.0)$' echo "$exposure"
 once "it starts after the firewall and the other daemons" says '^3$' grep -cxE \
