@@ -109,7 +109,6 @@ install_radiod() {
   fi
   find /opt/test/programs -type f -exec install -t /usr/bin {} +
   mkdir -p /etc/radiod
-  systemctl daemon-reload
   systemctl reload dbus
   systemctl stop radiod
 }
@@ -124,4 +123,5 @@ install_bare_service() {
   <policy context="default"><allow send_destination="org.example.Radio"/></policy>
 </busconfig>
 POLICY
+  systemctl daemon-reload
 }
