@@ -9,7 +9,7 @@ use crate::store::{ModemStore, Store};
 
 /// Nothing is ever written to its store.
 pub static MODEM: LazyLock<(ModemSpec, DriverSettings)> = LazyLock::new(|| {
-    let nowhere = std::path::Path::new("/proc/nonexistent");
+    let nowhere = &std::env::temp_dir().join(format!("radiod-fuzz-{}", std::process::id()));
     let spec = ModemSpec {
         key: String::new(),
         port: PortSpec::new(PortAddress::Unix(nowhere.into())),
@@ -31,6 +31,7 @@ pub static MODEM: LazyLock<(ModemSpec, DriverSettings)> = LazyLock::new(|| {
         fcc_unlock: false,
         use_proxies: false,
     };
+    std::fs::remove_dir_all(nowhere).unwrap();
     (spec, settings)
 });
 
