@@ -6,6 +6,7 @@ mod lab;
 mod damage;
 #[path = "../discovery/fast_clock.rs"]
 mod fast_clock;
+mod ignored_apn;
 mod life;
 #[allow(dead_code)]
 #[path = "../discovery/logind.rs"]

@@ -115,7 +115,7 @@ impl QmiDriver {
                 password: given(&dial.password).filter(|_| dial.authenticates()),
                 family: Some(family),
             };
-            let reply = self.send_as(client, wds::START, request).await;
+            let reply = self.start_network(client, request).await;
             let reply = reply.map_err(|error| Failure::of_call(&error, false, &dial))?;
             let Started { handle, refusal } = Tlvs::decode(&reply.tlvs).unwrap_or_default();
             let Some(code) = reply.failure() else {

@@ -16,6 +16,7 @@ mod fcc;
 mod frame;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod ignored_apn;
 mod messages;
 mod network;
 mod probe;
