@@ -15,7 +15,6 @@ on_every_driver!(
     neither_a_stuck_teardown_nor_a_stuck_activation_keeps_the_radio_on,
     a_live_connection_is_adopted_after_a_restart,
     what_a_crash_left_behind_is_removed,
-    the_probe_escalates_from_reconnect_to_radio_cycle_to_reset,
 );
 
 on_mbim_and_qmi!(
@@ -286,6 +285,24 @@ fn new_addresses_that_the_modem_indicates_are_followed() {
     });
 }
 
+#[test]
+fn a_crash_between_qmis_two_families_costs_neither() {
+    choose(Driver::Qmi, false);
+    isolated(|| {
+        let mut world = World::new();
+        world.sim.on("wds/start-network=6", "times 1 silent");
+        world.set("SetEnabled", true);
+        world.sim.wait_for_commands("wds/start-network=6", 1);
+        world.crash();
+        world.start();
+        world.until_state(FIRST, "connected");
+        assert_eq!(
+            world.get(FIRST, "Addresses"),
+            json!(["192.0.2.10/30", "2001:db8:7::2a/64"])
+        );
+    });
+}
+
 /// There are more of each than a service of QMI has client ids.
 fn drops_and_crashes_leak_nothing_in_the_modem() {
     isolated(|| {
@@ -332,6 +349,7 @@ fn what_a_crash_left_behind_is_removed() {
     });
 }
 
+#[test]
 fn the_probe_escalates_from_reconnect_to_radio_cycle_to_reset() {
     isolated(|| {
         let world = World::with(&[], LINK, "probe = '203.0.113.7'\nprobe_seconds = 1");

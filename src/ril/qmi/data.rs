@@ -147,6 +147,15 @@ impl QmiDriver {
         }
     }
 
+    async fn start_family(&self, link: u8, family: u8, dial: &Dial) -> Result<(), Failure> {
+        let client = self.new_leg(link).await?;
+        let started = self.start_leg(client, link, family, dial).await;
+        if started.is_err() {
+            self.end_legs(|leg| leg.client == client).await;
+        }
+        started
+    }
+
     async fn settings_of(&self, clients: &[u8]) -> Result<IpSettings, QmiError> {
         let mut settings = IpSettings::default();
         for &client in clients {
@@ -278,15 +287,7 @@ impl Data for QmiDriver {
             .into_iter()
             .filter(|wanted| wanted.1)
         {
-            let started = async {
-                let client = self.new_leg(link).await?;
-                let started = self.start_leg(client, link, family, dial).await;
-                if started.is_err() {
-                    self.end_legs(|leg| leg.client == client).await;
-                }
-                started
-            };
-            match started.await {
+            match self.start_family(link, family, dial).await {
                 Ok(()) => is_up = true,
                 Err(failure) => first_failure = first_failure.or(Some(failure)),
             }
@@ -303,13 +304,26 @@ impl Data for QmiDriver {
         self.confirm(method).await?.ok_or_else(ended)
     }
 
+    /// IPv6 is started second, so a crash may have come before it.
     async fn adopt(
         &self,
         method: &DataMethod,
-        _: &Session,
-        _: &Dial,
+        session: &Session,
+        dial: &Dial,
     ) -> Result<Option<Connected>, Failure> {
-        self.confirm(method).await
+        let found = self.confirm(method).await?;
+        let has_only_v4 = found.as_ref().is_some_and(
+            |found| matches!(found.settings.addresses[..], [only] if only.address.is_ipv4()),
+        );
+        let dial = Dial {
+            apn: session.apn.clone().unwrap_or_else(|| dial.apn.clone()),
+            ..dial.clone()
+        };
+        let link = method.link.number as u8;
+        if has_only_v4 && dial.ip_type.has_v6() && self.start_family(link, 6, &dial).await.is_ok() {
+            return self.confirm(method).await;
+        }
+        Ok(found)
     }
 
     async fn disconnect(&self, method: &DataMethod, _: &Session, _: &Dial) {
