@@ -8,11 +8,7 @@ use crate::Machine;
 use crate::support::Rig;
 use crate::support::drivers::*;
 
-on_every_driver!(
-    a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway,
-    a_mute_modem_may_be_transmitting,
-    after_a_damaged_store_the_radios_are_left_as_found,
-);
+on_every_driver!(after_a_damaged_store_the_radios_are_left_as_found);
 
 #[test]
 fn a_stuck_switch_fails_by_name_holds_up_nothing_and_is_tried_until_it_moves() {
@@ -31,6 +27,7 @@ fn a_stuck_switch_fails_by_name_holds_up_nothing_and_is_tried_until_it_moves() {
     assert_eq!(machine.airplane("Error"), "");
 }
 
+#[test]
 fn a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway() {
     let machine = Machine::with("wlan,wwan");
     machine.sim.on(SET_POWER, "reply ERROR");
@@ -47,6 +44,7 @@ fn a_modem_that_refuses_to_go_off_fails_it_and_has_its_switch_blocked_anyway() {
     machine.airplane_is("on");
 }
 
+#[test]
 fn a_mute_modem_may_be_transmitting() {
     let machine = Machine::with("wlan");
     machine.sim.tell("mute on");

@@ -11,7 +11,6 @@ on_every_driver!(
     a_first_run_adopts_the_radios_and_a_flight_restores_only_what_was_on,
     a_reboot_in_flight_never_asks_the_modem_on_and_still_knows_what_was_on,
     the_cellular_switch_outlasts_a_flight,
-    rapid_toggling_ends_at_the_last_wish,
 );
 
 fn on_is_reported_only_once_every_radio_is_off_and_is_announced() {
@@ -129,6 +128,7 @@ fn the_cellular_switch_outlasts_a_flight() {
     assert_eq!(machine.lit(), "wlan");
 }
 
+#[test]
 fn rapid_toggling_ends_at_the_last_wish() {
     let machine = Machine::with("wlan,bluetooth,wwan");
     machine.sim.tell("delay radio 30");

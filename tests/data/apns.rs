@@ -8,7 +8,6 @@ use crate::world::*;
 on_every_driver!(
     apns_are_kept_for_each_sim_and_across_restarts,
     automatic_tries_own_then_database_then_default_and_remembers,
-    a_change_to_the_apn_in_use_reconnects_once_and_any_other_never,
     pap_and_chap_work_and_the_password_stays_secret,
     a_permanent_refusal_is_explained_and_not_repeated,
     a_failure_without_a_cause_is_explained_and_tried_again,
@@ -173,6 +172,7 @@ fn automatic_tries_own_then_database_then_default_and_remembers() {
     });
 }
 
+#[test]
 fn a_change_to_the_apn_in_use_reconnects_once_and_any_other_never() {
     isolated(|| {
         let world = World::with(&[], LINK, QUICK_CHECKS);

@@ -18,7 +18,7 @@ on_every_driver!(
     one_sims_attach_apn_does_not_strand_the_next_sim,
 );
 
-on_every_driver_with_an_at_port!(a_voice_call_is_not_cut_off_for_a_new_attach_apn,);
+on_every_driver_with_an_at_port!(a_voice_call_is_not_cut_off_for_a_new_attach_apn);
 
 const RESELLER_FIRST: &str = r#"<serviceproviders><country code="zz">
     <provider><name>Cheap</name><gsm><network-id mcc="001" mnc="01"/><apn value="cheap"/></gsm></provider>

@@ -3,7 +3,7 @@
 use crate::support::drivers::*;
 use crate::world::*;
 
-on_every_driver!(the_sims_provider_comes_first_then_the_networks_owner_and_never_ims,);
+on_every_driver!(the_sims_provider_comes_first_then_the_networks_owner_and_never_ims);
 
 const PROVIDERS: &str = r#"<serviceproviders><country code="zz">
     <provider><name>Cheap</name><gsm><network-id mcc="001" mnc="01"/><apn value="cheap"/></gsm></provider>

@@ -11,7 +11,7 @@ on_every_driver_with_an_at_port!(
     bad_requests_reach_no_modem,
     an_emergency_call_needs_no_sim_and_no_pin,
     in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts,
-    an_emergency_call_cuts_a_scan_short,
+    an_emergency_call_does_not_wait_for_a_scan,
     a_hang_up_fails_if_the_call_stays_up,
     an_answer_fails_if_the_call_goes_on_ringing,
     a_swap_or_a_mute_that_changes_nothing_fails,
@@ -221,15 +221,20 @@ fn in_airplane_mode_an_emergency_call_powers_the_radio_while_it_lasts() {
     assert_eq!(sim.count(NAME_APN), 0, "data used the radio");
 }
 
-fn an_emergency_call_cuts_a_scan_short() {
+fn an_emergency_call_does_not_wait_for_a_scan() {
     let (rig, sim, _radiod) = start(&["--do", "delay scan 600000"], "");
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
         sim.wait_for_commands(SCAN, 1);
         voice(&rig, "Dial", &["s", "112"]).unwrap();
-        scan.join().unwrap().unwrap_err();
+        assert_eq!(sim.state("/calls/0/number"), "112");
+        // On AT it has to cut the scan short. On MBIM and QMI requests overlap.
+        if driver() != Driver::At {
+            assert!(!scan.is_finished());
+            sim.tell("unplug");
+        }
+        assert_ne!(scan.join().unwrap().unwrap_err().name, "");
     });
-    assert_eq!(sim.state("/calls/0/number"), "112");
 }
 
 fn active_call(rig: &Rig, sim: &Sim) -> Value {

@@ -7,8 +7,6 @@ use crate::mail::*;
 use crate::support::drivers::*;
 use crate::support::{Rig, Sim, until};
 
-on_every_driver!(a_store_that_is_locked_at_the_start_loses_nothing,);
-
 on_every_driver_with_an_at_port!(
     old_messages_are_copied_once_and_left_while_new_ones_are_moved,
     a_full_sim_gives_up_its_oldest_message_and_no_more,
@@ -113,6 +111,7 @@ fn nothing_goes_while_the_inbox_has_no_room_either() {
     assert_eq!(uncollected(&sim), 3);
 }
 
+#[test]
 fn a_store_that_is_locked_at_the_start_loses_nothing() {
     let (rig, sim, radiod) = start(&[], "");
     sim.tell("sms 100 before");

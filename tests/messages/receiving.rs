@@ -18,7 +18,7 @@ on_every_driver!(
     messages_belong_to_their_modem_and_ids_only_grow,
 );
 
-on_every_driver_with_an_at_port!(an_idle_modem_is_asked_one_question_at_each_health_check,);
+on_every_driver_with_an_at_port!(an_idle_modem_is_asked_one_question_at_each_health_check);
 
 fn case_4_a_message_announced_in_another_storage_is_read_there() {
     let (rig, sim, _radiod) = start(&[], "");

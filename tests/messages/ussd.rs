@@ -12,7 +12,7 @@ on_every_driver!(
     a_request_ends_when_the_sim_is_taken_out,
 );
 
-on_every_driver_with_an_at_port!(case_3_the_answer_may_come_before_or_after_ok_or_without_it,);
+on_every_driver_with_an_at_port!(case_3_the_answer_may_come_before_or_after_ok_or_without_it);
 
 fn start(sim_flags: &[&str]) -> (Rig, Sim, Process) {
     let started = Rig::registered(sim_flags, "");

@@ -80,7 +80,8 @@ fn a_silent_reboot_is_noticed_with_or_without_echo() {
 }
 
 fn an_unplug_in_mid_command_fails_the_call_at_once() {
-    let (rig, sim, _radiod) = Rig::registered(&["--do", "delay scan 290000"], "");
+    let (rig, sim, _radiod) =
+        Rig::registered(&["--do", "delay scan 290000", "--do", "delay boot 300"], "");
     std::thread::scope(|scope| {
         let scan = scope.spawn(|| rig.call(MODEM, "Network", "Scan", &[]));
         sim.wait_for_commands(SCAN, 1);

@@ -17,7 +17,7 @@ on_every_driver!(
     the_selection_is_selecting_until_the_modem_has_answered,
 );
 
-on_every_driver_with_an_at_port!(a_raw_command_returns_its_lines_and_nothing_else,);
+on_every_driver_with_an_at_port!(a_raw_command_returns_its_lines_and_nothing_else);
 
 fn a_modem_comes_up_with_its_whole_status() {
     let (rig, sim, _radiod) = Rig::registered(&[], "");

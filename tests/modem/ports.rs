@@ -4,9 +4,9 @@ use crate::MODEM;
 use crate::support::drivers::*;
 use crate::support::{Rig, port_name};
 
-on_every_driver!(a_port_is_opened_exclusively_and_taken_over_when_it_is_free,);
+on_every_driver!(a_port_is_opened_exclusively_and_taken_over_when_it_is_free);
 
-on_every_driver_with_an_at_port!(a_missing_port_is_named_and_waited_for,);
+on_every_driver_with_an_at_port!(a_missing_port_is_named_and_waited_for);
 
 #[test]
 fn modems_on_a_tty_tcp_and_a_unix_socket_do_not_wait_for_a_mute_one() {

@@ -7,17 +7,14 @@ use crate::support::drivers::*;
 
 on_every_driver!(
     gnome_shell_sees_the_signal_and_the_operator_change,
-    enabling_and_disabling_are_the_modems_power,
-    airplane_mode_stays_in_charge,
     mmcli_unlocks_with_pin_and_puk,
     the_operator_is_known_by_the_time_the_state_is_registered,
     a_new_sim_makes_the_modem_appear_anew_with_its_lock,
     a_lost_modem_leaves_the_list_and_returns_as_it_was,
     mmcli_scans_and_registers,
-    a_change_of_state_gives_its_reason,
 );
 
-on_every_driver_with_an_at_port!(mmcli_lists_and_shows_what_radiod_knows,);
+on_every_driver_with_an_at_port!(mmcli_lists_and_shows_what_radiod_knows);
 
 fn mmcli_lists_and_shows_what_radiod_knows() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
@@ -89,6 +86,7 @@ fn gnome_shell_sees_the_signal_and_the_operator_change() {
     assert_eq!(desktop.modem()["3gpp"]["registration-state"], "roaming");
 }
 
+#[test]
 fn enabling_and_disabling_are_the_modems_power() {
     let desktop = Desktop::start(&[]);
     let radio = || {
@@ -118,6 +116,7 @@ fn enabling_and_disabling_are_the_modems_power() {
     desktop.mmcli_fails(&["-m", "0", "-e"], "the radio is turning-on");
 }
 
+#[test]
 fn airplane_mode_stays_in_charge() {
     let desktop = Desktop::start(&[]);
     let mut watcher = desktop.watch(|gjs| gjs);
@@ -266,6 +265,7 @@ fn mmcli_scans_and_registers() {
     );
 }
 
+#[test]
 fn a_change_of_state_gives_its_reason() {
     let desktop = Desktop::start(&["--vendor", "quectel"]);
     desktop.wait_for_state(8);

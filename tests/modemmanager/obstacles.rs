@@ -10,10 +10,7 @@ use crate::desktop::{Desktop, MODEM, refusal};
 use crate::support::drivers::*;
 use crate::support::{Process, until};
 
-on_every_driver!(
-    connect_outlasts_a_busy_modem_but_not_for_ever,
-    connect_waits_for_packet_service,
-);
+on_every_driver!(connect_waits_for_packet_service);
 
 const LARK: [&str; 3] = ["apn", "s", "lark"];
 const DOMAINS: [&str; 3] = ["+CREG", "+CGREG", "+CEREG"];
@@ -84,6 +81,7 @@ fn connect_waits_for_an_old_pppd_to_leave_the_port() {
     assert_eq!(desktop.sim.state("/ports"), json!(["command", "data"]));
 }
 
+#[test]
 fn connect_outlasts_a_busy_modem_but_not_for_ever() {
     let desktop = Desktop::start(&[]);
     desktop

@@ -16,7 +16,7 @@ on_every_driver!(
     register_fails_when_the_modem_refuses_while_it_stays_registered,
 );
 
-on_every_driver_with_an_at_port!(at_prints_the_reply_or_the_modem_s_error,);
+on_every_driver_with_an_at_port!(at_prints_the_reply_or_the_modem_s_error);
 
 fn power_returns_when_the_modem_has_switched() {
     let (rig, sim, _radiod) = Rig::registered(&["--do", "delay radio 300"], "");

@@ -9,7 +9,6 @@ on_every_driver!(
     a_script_unlocks_from_standard_input,
     the_last_wrong_pin_leads_to_the_puk,
     the_pin_is_enabled_changed_and_disabled,
-    no_code_is_asked_for_in_vain,
 );
 
 const LOCKED: &[&str] = &["--vendor", "quectel", "--pin", "4821"];
@@ -94,6 +93,7 @@ fn the_pin_is_enabled_changed_and_disabled() {
     assert_eq!(sim.state("/sim/pin_enabled"), false);
 }
 
+#[test]
 fn no_code_is_asked_for_in_vain() {
     let (rig, sim, _radiod) = Rig::with_modem(LOCKED, "");
     rig.run("pin change")

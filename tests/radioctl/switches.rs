@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::drivers::*;
 use crate::support::{Process, Rig, Sim, until};
 
-on_every_driver!(airplane_returns_when_every_radio_is_off,);
+on_every_driver!(airplane_returns_when_every_radio_is_off);
 
 /// A registered modem, and a Wi-Fi and a Bluetooth kill switch.
 pub fn three_radios() -> (Rig, Sim, Process) {

@@ -45,6 +45,10 @@ impl Sim {
         if driver() != Driver::At {
             command.args(["--protocol", by_driver(["at", "mbim", "qmi"])]);
         }
+        if driver() == Driver::Mbim {
+            // An OPEN that a booting modem loses is repeated only after 5 s.
+            command.args(["--do", "delay boot 0"]);
+        }
         if has_at_port_beside() {
             command.arg("--pty").arg(link.with_extension("at"));
         }
