@@ -190,7 +190,7 @@ impl MbimDriver {
             };
             tokio::select! {
                 biased;
-                reply = self.call(CONNECT.within(DISCONNECT_SECONDS), SET, &request) => drop(reply?),
+                reply = self.call(CONNECT.within(DISCONNECT_SECONDS), SET, &request) => reply.map(|_| ())?,
                 () = ended => {}
             }
         }
