@@ -192,8 +192,15 @@ on! { [qmi]
         lab.register("");
         lab.until("sent('wms_events')");
         lab.script("m.coverage = 'roaming'; m.reboot()");
-        let mut qmicli = Command::new("qmicli");
-        let _qmicli = Process::spawn(qmicli.args(["-p", "-d", crate::lab::PORT, "--dms-noop", "--silent"]));
+        // A client that left would have radiod look at the modem anyway.
+        lab.script(
+            "
+            client = socket.socket(socket.AF_UNIX)
+            client.connect('\\0qmi-proxy')
+            allocate = pack('BH5BHHBHB', 1, 15, 0, CTL, 0, 0, 2, 0x22, 4, 1, 1, DMS)
+            client.sendall(hello('/dev/cdc-wdm0') + allocate)
+            ",
+        );
         lab.wait_for("Network", "Registration", "roaming");
     }
 }
