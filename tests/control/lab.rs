@@ -37,18 +37,16 @@ const SET_UP: &str = "
 macro_rules! on {
     ($kinds:tt $($(#[$note:meta])* fn $name:ident($lab:ident) $body:block)+) => {$(
         $(#[$note])*
+        fn $name($lab: &mut crate::lab::Lab) $body
+
         mod $name {
-            use super::*;
-
-            fn test($lab: &mut crate::lab::Lab) $body
-
-            on!(@tests $kinds);
+            on!(@tests $name $kinds);
         }
     )+};
-    (@tests [$($kind:ident),+]) => {$(
+    (@tests $name:ident [$($kind:ident),+]) => {$(
         #[test]
         fn $kind() {
-            crate::lab::isolated(stringify!($kind), test);
+            crate::lab::isolated(stringify!($kind), super::$name);
         }
     )+};
 }
