@@ -200,13 +200,16 @@ pull_out
 echo "# QMI in 802.3, on a link that another program has raised"
 plug_in qmi-802.3
 # The driver makes up such an address one time in eight, and does not let one be set.
+# udev would take a second over each try.
+systemctl stop systemd-udevd{-kernel.socket,-control.socket,}
 interface=$(basename "$(readlink $sysfs/device)")
 for _ in {1..120}; do
   [[ $(<$sysfs/address) != [46]* ]] || break
   echo "$interface" >/sys/bus/usb/drivers/qmi_wwan/unbind
   echo "$interface" >/sys/bus/usb/drivers/qmi_wwan/bind
 done
-udevadm settle
+systemctl start systemd-udevd{-kernel.socket,-control.socket,}
+udevadm trigger --settle --action=add $sysfs /dev/cdc-wdm0
 once "802.3: the MAC address starts with 4 or 6" says '^[46]' cat $sysfs/address
 ip link set $link up
 found=$(host)
