@@ -8,7 +8,9 @@ use serde::Deserialize;
 
 use crate::net::LinkName;
 use crate::ril::data::Method;
-use crate::ril::{DataSpec, FlowControl, ModemSpec, PortAddress, PortSpec, Protocol};
+use crate::ril::{
+    DataSpec, FlowControl, GpioSpec, LineSpec, ModemSpec, PortAddress, PortSpec, Protocol,
+};
 
 /// An address, perhaps after `mbim:` or `qmi:`.
 #[derive(Clone, Debug, Deserialize)]
@@ -53,6 +55,9 @@ pub struct ModemConfig {
     pub baud: Option<NonZeroU32>,
     #[serde(default)]
     pub flow_control: FlowControl,
+    pub cmux: Option<bool>,
+    pub power_key: Option<GpioSpec>,
+    pub reset_line: Option<GpioSpec>,
     pub interface: Option<String>,
     /// Further links, so that a lease need not borrow the first.
     #[serde(default)]
@@ -72,6 +77,9 @@ impl ModemConfig {
             at_port: None,
             baud: None,
             flow_control: FlowControl::default(),
+            cmux: None,
+            power_key: None,
+            reset_line: None,
             interface: None,
             extra_interfaces: Vec::new(),
             data_port: None,
@@ -111,6 +119,17 @@ impl ModemConfig {
             (None, None) if self.at_port.is_some() && !is_node => {
                 Err("`at_port` goes beside a `port` that starts with mbim: or qmi:")
             }
+            _ if self.cmux == Some(true) && self.flow_control == FlowControl::Software => {
+                Err("`cmux` does not work with software flow control")
+            }
+            _ if self
+                .power_key
+                .iter()
+                .zip(&self.reset_line)
+                .any(|(key, reset)| (&key.chip, key.line) == (&reset.chip, reset.line)) =>
+            {
+                Err("`power_key` and `reset_line` name the same line")
+            }
             _ => Ok(()),
         }
     }
@@ -146,6 +165,12 @@ impl ModemSpec {
                 names_interface: config.interface.is_some(),
                 names_data_port: config.data_port.is_some(),
                 extra_interfaces: extra_interfaces.collect(),
+            },
+            line: LineSpec {
+                names_baud: config.baud.is_some(),
+                cmux: config.cmux,
+                power_key: config.power_key.clone(),
+                reset_line: config.reset_line.clone(),
             },
             usb: None,
             profile: config.profile.clone(),

@@ -265,6 +265,7 @@ impl Admission {
             data_port: probed.ports.as_ref().and_then(|ports| ports.data.clone()),
             interface,
             data: Default::default(),
+            line: Default::default(),
             usb: device.usb.as_ref().map(|usb| usb.id),
             profile: None,
             pin_file: None,

@@ -14,7 +14,9 @@ use super::sim::Sim;
 use super::sms::Sms;
 use super::ussd::Ussd;
 use super::voice::Voice;
-use super::{Driver, DriverSettings, ModemSpec, PortError, PortSpec, ProbeAnswer, Protocol};
+use super::{
+    Driver, DriverSettings, ModemSpec, ModuleLines, PortError, PortSpec, ProbeAnswer, Protocol,
+};
 use crate::notify::Happenings;
 
 /// What the service-state tracker works with.
@@ -25,6 +27,7 @@ pub struct Core {
     pub sim: Arc<dyn Sim>,
     pub network: Arc<dyn Network>,
     pub console: Option<Arc<dyn Console>>,
+    pub lines: Arc<ModuleLines>,
 }
 
 impl Core {
@@ -35,6 +38,7 @@ impl Core {
             sim: driver.clone(),
             network: driver.clone(),
             console: None,
+            lines: Arc::default(),
         }
     }
 
@@ -83,6 +87,8 @@ impl Ril {
                 voice,
             ),
         };
+        let (power_key, reset) = (spec.line.power_key.as_ref(), spec.line.reset_line.as_ref());
+        ril.core.lines = Arc::new(ModuleLines::new(power_key, reset));
         if let Some(at) = at {
             ril.core.console = Some(at.clone());
             if spec.protocol != Protocol::At {

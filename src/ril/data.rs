@@ -23,7 +23,7 @@ pub use self::session::{
     AttachProfile, Credentials, DataMethod, FoundAttachProfile, LinkUse, Reservation, Session,
     SessionId, SessionRequest,
 };
-use super::RilError;
+use super::{PortAddress, RilError};
 use crate::base::ip::IpSettings;
 
 #[async_trait]
@@ -45,6 +45,17 @@ pub trait Data: InitialAttach {
 
     /// Best first, and never empty.
     fn methods(&self, link: LinkUse) -> Vec<DataMethod>;
+
+    /// A second port, or a channel of a multiplexed one. Otherwise the driver has to close its port
+    /// for as long as a PPP call lasts.
+    fn has_own_ppp_port(&self) -> bool {
+        true
+    }
+
+    /// Whether the driver will try for one when it has closed its port and opened it again.
+    async fn plan_own_ppp_port(&self) -> bool {
+        false
+    }
 
     /// Finds a place for a session, and asks nothing of the network, so that the tracker can note
     /// it on disk first. `None` if it can use only the attach profile, which has another APN.
@@ -73,13 +84,18 @@ pub trait Data: InitialAttach {
     async fn disconnect(&self, method: &DataMethod, session: &Session, dial: &Dial);
 }
 
+pub struct PppPort {
+    /// Closing it hangs up.
+    pub descriptor: OwnedFd,
+    pub address: PortAddress,
+}
+
 pub struct Connected {
     /// Empty for PPP, which negotiates its own.
     pub settings: IpSettings,
     /// The session has IPv6, but the modem names no address for it.
     pub autoconfigures: bool,
-    /// For pppd. Closing it hangs up.
-    pub port: Option<OwnedFd>,
+    pub port: Option<PppPort>,
     pub bearer: Box<dyn Bearer>,
 }
 

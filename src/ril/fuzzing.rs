@@ -1,6 +1,7 @@
 //! What the targets in `fuzz/` call. Each takes any bytes, and panics only on a bug.
 
 pub use super::at::fuzzing::{channel, replies};
+pub use super::cmux::fuzzing::cmux;
 pub use super::mbim::fuzzing::mbim;
 pub use super::pdu::fuzzing::pdu;
 pub use super::qmi::fuzzing::qmi;
@@ -18,6 +19,7 @@ mod tests {
                 super::pdu,
                 super::mbim,
                 super::qmi,
+                super::cmux,
             ] {
                 target(&input);
             }

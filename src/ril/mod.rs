@@ -3,12 +3,14 @@
 
 mod assembly;
 mod at;
+mod cmux;
 mod control;
 pub mod data;
 mod driver;
 mod error;
 #[cfg(test)]
 pub mod fake;
+mod gpio;
 mod mbim;
 pub mod network;
 mod no_voice;
@@ -30,9 +32,10 @@ pub use driver::{Channel, ChannelError, Driver, DriverSettings, Event, Opening, 
 #[cfg(test)]
 pub use error::Refused;
 pub use error::{Partial, Refusal, RilError, unless_refused};
+pub use gpio::{GpioSpec, ModuleLines};
 pub use port::{FlowControl, PortAddress, PortError, PortSpec, Protocol};
 pub use profiles::{Profiles, UsbId, UsbLayout};
-pub use spec::{DataSpec, ModemSpec};
+pub use spec::{DataSpec, LineSpec, ModemSpec};
 
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::data::Method;
 use super::profiles::Profile;
-use super::{PortAddress, PortSpec, Profiles, Protocol, UsbId};
+use super::{GpioSpec, PortSpec, Profiles, Protocol, UsbId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ModemSpec {
@@ -21,6 +21,7 @@ pub struct ModemSpec {
     /// Its network link.
     pub interface: Option<String>,
     pub data: DataSpec,
+    pub line: LineSpec,
     pub usb: Option<UsbId>,
     pub profile: Option<String>,
     pub pin_file: Option<PathBuf>,
@@ -35,15 +36,17 @@ pub struct DataSpec {
     pub extra_interfaces: Vec<String>,
 }
 
-impl ModemSpec {
-    pub fn ppp_port(&self) -> PortSpec {
-        let second = self.data_port.clone().map(PortAddress::Tty);
-        PortSpec {
-            address: second.unwrap_or_else(|| self.port.address.clone()),
-            ..self.port.clone()
-        }
-    }
+/// What the settings say of the wires to a module.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LineSpec {
+    pub names_baud: bool,
+    /// `None` multiplexes once PPP needs the only port.
+    pub cmux: Option<bool>,
+    pub power_key: Option<GpioSpec>,
+    pub reset_line: Option<GpioSpec>,
+}
 
+impl ModemSpec {
     /// By the settings, else by USB product, else by what the modem says, else by USB vendor.
     pub(super) fn choose_profile(
         &self,

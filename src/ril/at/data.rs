@@ -15,13 +15,35 @@ use super::commands::data::{self, Context};
 use super::driver::AtDriver;
 use super::error::AtError;
 use crate::base::wiring::Wiring;
+use crate::ril::cmux::DataChannel;
 use crate::ril::data::{
-    AttachProfile, Connected, Credentials, Data, DataMethod, Dial, Failure, FoundAttachProfile,
-    InitialAttach, LinkUse, Method, Reservation, Session, SessionId, SessionRequest,
+    AttachProfile, Cause, Connected, Credentials, Data, DataMethod, Dial, Failure,
+    FoundAttachProfile, InitialAttach, LinkUse, Method, PppPort, Reservation, Session, SessionId,
+    SessionRequest,
 };
-use crate::ril::{RilError, unless_refused};
+use crate::ril::{PortAddress, PortSpec, RilError, unless_refused};
 
 impl AtDriver {
+    fn data_channel(&self) -> DataChannel {
+        self.with(|state| state.line.data_channel.clone())
+    }
+
+    fn ppp_port(&self) -> Result<PortSpec, Failure> {
+        let address = match (&self.spec.data_port, self.data_channel()) {
+            (Some(second), _) => PortAddress::Tty(second.clone()),
+            (None, channel) if channel.exists() => {
+                let fault =
+                    |error| Cause::Local.because(format!("cannot make a pty for PPP: {error}"));
+                PortAddress::Tty(channel.open().map_err(fault)?)
+            }
+            (None, _) => return Ok(self.line()),
+        };
+        Ok(PortSpec {
+            address,
+            ..self.line()
+        })
+    }
+
     /// Without them, the health check finds a drop.
     async fn enable_context_reports(&self) {
         let _ = table::first_accepted(self, data::enable_reports().into()).await;
@@ -62,6 +84,14 @@ impl Data for AtDriver {
         methods.collect()
     }
 
+    fn has_own_ppp_port(&self) -> bool {
+        self.spec.data_port.is_some() || self.data_channel().exists()
+    }
+
+    async fn plan_own_ppp_port(&self) -> bool {
+        self.plan_multiplexing().await
+    }
+
     async fn reserve(
         &self,
         method: &DataMethod,
@@ -81,11 +111,17 @@ impl Data for AtDriver {
             session::start(self, &section, reservation).await?;
             return AtBearer::new(self, section, cid).confirm(method.kind).await;
         }
-        match dialler::dial_ppp(&self.spec.ppp_port(), self.profile(), cid).await? {
-            Ok(port) => Ok(Connected {
+        let (port, channel) = (self.ppp_port()?, self.data_channel());
+        let dialled = dialler::dial_ppp(&port, self.profile(), cid).await?;
+        channel.connected();
+        match dialled {
+            Ok(descriptor) => Ok(Connected {
                 settings: Default::default(),
                 autoconfigures: false,
-                port: Some(port),
+                port: Some(PppPort {
+                    descriptor,
+                    address: port.address,
+                }),
                 bearer: Box::new(AtBearer::new(self, section, cid)),
             }),
             Err(error) => Err(session::explained(self, &error, &reservation.dial).await),
@@ -127,6 +163,9 @@ impl Data for AtDriver {
             session.id.number,
             method.kind == Method::Ppp,
         );
+        if is_ppp {
+            self.data_channel().hang_up();
+        }
         let stops = section.stop.iter().filter(|_| !is_ppp);
         let mut requests: Vec<_> = stops
             .map(|command| data::stop(command, cid, dial))

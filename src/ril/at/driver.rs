@@ -11,6 +11,7 @@ use super::charset::Charset;
 use super::commands::power::PowerSaving;
 use super::domains::Domains;
 use super::error::AtError;
+use super::line_facts::LineFacts;
 use super::power::PowerFacts;
 use super::signal::SignalFacts;
 use crate::base::agenda::Agenda;
@@ -70,6 +71,7 @@ pub struct State {
     /// What was last sent for each context, and in which epoch of the modem.
     pub credentials: BTreeMap<u8, (u64, Dial)>,
     pub attach_apn: Option<String>,
+    pub line: LineFacts,
 }
 
 #[derive(Clone)]
@@ -94,6 +96,7 @@ impl AtDriver {
             other_ussd_packing: false,
             credentials: BTreeMap::new(),
             attach_apn: None,
+            line: LineFacts::default(),
         };
         Self {
             queue: CommandQueue::new(spec.choose_profile(&settings.profiles, "", "")),

@@ -14,6 +14,8 @@ mod error;
 mod fields;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod line;
+mod line_facts;
 mod network;
 mod power;
 mod probe;

@@ -26,6 +26,7 @@ impl Channel for OpenPort {
         self.driver.with(|state| match event {
             ChannelEvent::Completed => {}
             ChannelEvent::InStep => {
+                state.line.answered();
                 if !std::mem::replace(&mut state.is_up, true) {
                     state.begin_set_up();
                 }
@@ -54,11 +55,7 @@ impl Driver for AtDriver {
                 state.facts = Facts::default();
             }
         });
-        self.spec.port.require_at()?;
-        let port = match opening {
-            Opening::AfterLoan => self.spec.port.open_after_pppd().await?,
-            _ => self.spec.port.open().await?,
-        };
+        let port = self.open_line(opening).await?;
         let (driver, channel) = (self.clone(), AtChannel::new(port, self.queue.clone()));
         Ok(Box::new(OpenPort { driver, channel }))
     }

@@ -18,6 +18,7 @@ pub static MODEM: LazyLock<(ModemSpec, DriverSettings)> = LazyLock::new(|| {
         data_port: None,
         interface: None,
         data: Default::default(),
+        line: Default::default(),
         usb: None,
         profile: None,
         pin_file: None,

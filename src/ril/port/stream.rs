@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 
+use rustix::net::SendFlags;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UnixStream};
 
@@ -10,6 +11,18 @@ use tokio::net::{TcpStream, UnixStream};
 pub trait Port: AsyncRead + AsyncWrite + Send + Unpin {
     /// Only a tty has the line.
     fn set_dtr(&mut self, _raised: bool) {}
+
+    /// False for a port that has no such thing, or not that rate.
+    fn set_baud(&mut self, _baud: u32) -> bool {
+        false
+    }
+
+    /// Writes a few bytes just before the port is closed, as far as that goes in a moment.
+    fn say_last(&mut self, bytes: &[u8]) {
+        if let Some(socket) = self.descriptor() {
+            let _ = rustix::net::send(socket, bytes, SendFlags::NOSIGNAL | SendFlags::DONTWAIT);
+        }
+    }
 
     /// For handing the port to pppd.
     fn descriptor(&self) -> Option<BorrowedFd<'_>> {

@@ -7,6 +7,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
@@ -24,6 +25,10 @@ use crate::ril::{FlowControl, PortError};
 /// The device numbers of `/dev/pts/*`.
 const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
 
+/// Together, time for the half second of data that a multiplexer lets wait.
+const LAST_WORD_WAIT: Duration = Duration::from_millis(10);
+const LAST_WORD_WAITS: u32 = 70;
+
 pub struct Tty {
     /// A descriptor of its own, because `serialport` makes its one blocking.
     io: AsyncFd<OwnedFd>,
@@ -36,6 +41,12 @@ pub struct Tty {
 }
 
 impl Tty {
+    fn has_unsent_bytes(&self) -> bool {
+        self.serial
+            .as_ref()
+            .is_some_and(|serial| serial.bytes_to_write().is_ok_and(|unsent| unsent > 0))
+    }
+
     pub async fn open(
         path: &Path,
         baud: u32,
@@ -120,11 +131,7 @@ fn holder_of(path: &Path) -> Option<String> {
 impl Drop for Tty {
     fn drop(&mut self) {
         // Closing waits for unsent bytes, for 30 s if flow control holds them.
-        if self
-            .serial
-            .as_ref()
-            .is_some_and(|serial| serial.bytes_to_write().is_ok_and(|unsent| unsent > 0))
-        {
+        if self.has_unsent_bytes() {
             let _ = termios::tcflush(self.io.get_ref(), QueueSelector::OFlush);
         }
     }
@@ -133,6 +140,27 @@ impl Drop for Tty {
 impl Port for Tty {
     fn descriptor(&self) -> Option<BorrowedFd<'_>> {
         Some(self.io.get_ref().as_fd())
+    }
+
+    fn set_baud(&mut self, baud: u32) -> bool {
+        self.serial
+            .as_mut()
+            .is_some_and(|serial| serial.set_baud_rate(baud).is_ok())
+    }
+
+    /// It blocks while the port drains, since closing discards what is left.
+    fn say_last(&mut self, mut bytes: &[u8]) {
+        for _ in 0..LAST_WORD_WAITS {
+            match rustix::io::write(&self.io, bytes) {
+                Ok(count) => bytes = &bytes[count..],
+                Err(Errno::AGAIN) => {}
+                Err(_) => return,
+            }
+            if bytes.is_empty() && !self.has_unsent_bytes() {
+                return;
+            }
+            std::thread::sleep(LAST_WORD_WAIT);
+        }
     }
 
     fn set_dtr(&mut self, raised: bool) {

@@ -1,6 +1,6 @@
 //! One data call, from dialling to clean-up.
 
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use tokio::time::timeout;
@@ -8,21 +8,23 @@ use tokio::time::timeout;
 use super::host_end::{HostEnd, LinkSettings};
 use super::plan::Phase;
 use super::record::{self, Record};
-use super::ril::{Connected, DataMethod, Reservation, SessionRequest};
+use super::ril::{Connected, DataMethod, PppPort, Reservation, SessionRequest};
 use super::tracker::{DataCallSetup, DesiredState};
 use super::{Data, Modem, monitor, unmanaged};
 use crate::base::ip::IpSettings;
+use crate::base::on_drop::OnDrop;
 use crate::net::ppp::{self, Pppd};
 use crate::net::{Link, SessionLink, Stage, Wanted, dhcp, has_ipv6, set_framing};
 use crate::notify::Publisher;
+use crate::ril::PortAddress;
 use crate::ril::data::{Auth, Cause, Dial, Failure, Fallback, Method};
-use crate::ril::{PortAddress, PortSpec};
 use crate::tracker::{PortLoan, RadioHold};
 
 const PPP_TIME: Duration = Duration::from_secs(90);
 /// How long the core may take to get a lent port in step again.
 const PORT_RETURN_TIME: Duration = Duration::from_secs(15);
 
+const REOPENING_TIME: Duration = Duration::from_secs(60);
 /// How long a clean-up at start waits for the modem.
 const MODEM_WAIT: Duration = Duration::from_secs(15);
 
@@ -115,7 +117,7 @@ struct DataCall {
     interface: Option<String>,
     record: Option<Record>,
     pppd: Option<Pppd>,
-    port: Option<OwnedFd>,
+    port: Option<PppPort>,
     loan: Option<PortLoan>,
 }
 
@@ -187,6 +189,7 @@ impl DataCall {
 
     /// Connects, and stays until the call ends.
     async fn live(&mut self, modem: &Modem) -> Result<std::convert::Infallible, Failure> {
+        let needs_loan = self.method.kind == Method::Ppp && self.needs_only_port(modem).await?;
         let epoch = modem.status_of(|status| status.epoch);
         let adopted = self.adopt(modem).await?;
         let is_adopted = adopted.is_some();
@@ -197,7 +200,7 @@ impl DataCall {
             mut bearer,
         } = match adopted {
             Some(connected) => connected,
-            None => self.dial(modem).await?,
+            None => self.dial(modem, needs_loan).await?,
         };
         self.port = port;
         let offered = if self.method.kind == Method::Ppp {
@@ -237,6 +240,35 @@ impl DataCall {
             Err(failure) = host.keep(self.id, &self.desired, self.pppd.as_mut()) => failure,
             failure = monitor::probe(data, &interface, &self.desired, self.external) => failure,
         })
+    }
+
+    /// First lets the driver try for a port of PPP's own.
+    async fn needs_only_port(&self, modem: &Modem) -> Result<bool, Failure> {
+        if !self.external {
+            ppp::check_installed()?;
+        }
+        let data = &self.data;
+        if data.ril().has_own_ppp_port() || !data.ril().plan_own_ppp_port().await {
+            return Ok(!data.ril().has_own_ppp_port());
+        }
+        data.change(|state| state.reopens_port = true);
+        let _in_the_end = OnDrop::new(|| data.change(|state| state.reopens_port = false));
+        drop(
+            modem
+                .lend_port()
+                .await
+                .map_err(|error| Cause::Local.because(error.message))?,
+        );
+        timeout(
+            REOPENING_TIME,
+            modem.wait_for(|status| status.settled && !status.stale),
+        )
+        .await
+        .map_err(|_| {
+            Cause::Local.because("the modem was not ready after its port was opened again")
+        })?;
+        data.change(|state| state.learn(&modem.status()));
+        Ok(!data.ril().has_own_ppp_port())
     }
 
     /// Takes over the call that an earlier radiod left on the link, if it is this one and alive. Otherwise removes it.
@@ -341,16 +373,13 @@ impl DataCall {
         Ok(())
     }
 
-    async fn dial(&mut self, modem: &Modem) -> Result<Connected, Failure> {
+    async fn dial(&mut self, modem: &Modem, needs_loan: bool) -> Result<Connected, Failure> {
         let session_link = self.wire().await?;
         let link = if session_link.is_none() {
             self.find_link().await?
         } else {
             None
         };
-        if self.method.kind == Method::Ppp && !self.external {
-            ppp::check_installed()?;
-        }
         let data = self.data.clone();
         let reservation = {
             // Until its record is there, another link's call could be given the same session.
@@ -371,7 +400,7 @@ impl DataCall {
         if let Some(session_link) = &session_link {
             self.make_session_link(modem, session_link).await?;
         }
-        if self.method.kind == Method::Ppp && modem.spec().data_port.is_none() {
+        if needs_loan {
             let loan = modem.lend_port().await;
             self.loan = Some(loan.map_err(|error| Cause::Local.because(error.message))?);
         }
@@ -466,7 +495,7 @@ impl DataCall {
     async fn negotiate(&mut self, modem: &Modem) -> Result<LinkSettings, Failure> {
         let (Some(port), false) = (&self.port, self.external) else {
             return Ok(LinkSettings {
-                interface: tty_name(&modem.spec().ppp_port())?,
+                interface: tty_name(self.port.as_ref())?,
                 ..LinkSettings::default()
             });
         };
@@ -486,7 +515,9 @@ impl DataCall {
             user,
             password,
         };
-        let pppd = self.pppd.insert(Pppd::start(port.as_fd(), &options).await?);
+        let pppd = self
+            .pppd
+            .insert(Pppd::start(port.descriptor.as_fd(), &options).await?);
         let negotiation = async {
             let interface = pppd.interface().await?;
             let prepared = async {
@@ -523,8 +554,8 @@ impl DataCall {
 }
 
 /// The port's name below /dev, as a network manager passes it to pppd.
-fn tty_name(port: &PortSpec) -> Result<String, Failure> {
-    let PortAddress::Tty(path) = &port.address else {
+fn tty_name(port: Option<&PppPort>) -> Result<String, Failure> {
+    let Some(PortAddress::Tty(path)) = port.map(|port| &port.address) else {
         return Err(Cause::Local.because("another manager can run PPP only on a tty"));
     };
     let path = std::fs::canonicalize(path)?;

@@ -48,6 +48,8 @@ pub(super) struct State {
     pub attach: Attach,
     pub in_voice_call: bool,
     pub usable_links: usize,
+    /// For a call, which outlasts the set-up that follows.
+    pub reopens_port: bool,
     /// Calls in a row that the probe ended.
     pub unreachable: u32,
     obstacle: Option<Obstacle>,
@@ -85,6 +87,7 @@ impl State {
             attach,
             in_voice_call: false,
             usable_links: 1,
+            reopens_port: false,
             unreachable: 0,
             obstacle: Some(Obstacle::ModemNotReady),
             detached: false,
@@ -124,7 +127,9 @@ impl State {
                 || self.obstacle == Some(Obstacle::RadioOff));
         self.obstacle = if !status.desired_power || yields {
             Some(Obstacle::RadioOff)
-        } else if status.radio != RadioState::On || !(status.settled || status.stale) {
+        } else if status.radio != RadioState::On
+            || !(status.settled || status.stale || self.reopens_port)
+        {
             Some(Obstacle::ModemNotReady)
         } else if status.sim.state != SimState::Ready {
             Some(Obstacle::SimNotReady)

@@ -105,7 +105,7 @@ impl State {
             hardware: Hardware::default(),
             facts: Facts::default(),
             agenda: Agenda::default(),
-            recovery: Recovery::default(),
+            recovery: Recovery::new(),
             pacing,
             interruptions: 0,
             settled: false,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 use super::plan::{Closing, Plan, Step, plan};
+use super::recovery::Revival;
 use super::state::{Link, SETTING_UP, State};
 use super::steps::{self, Outcome};
 use super::{Modem, ModemStatus};
@@ -16,6 +17,10 @@ const FIRST_REOPEN: Duration = Duration::from_millis(100);
 const LONGEST_REOPEN: Duration = Duration::from_secs(2);
 /// A modem that has accepted a reset goes on answering for a moment.
 const RESTART_TIME: Duration = Duration::from_secs(1);
+
+/// How long a module that may be on has to answer before its power key is pressed, which would turn it off.
+const POWER_UP_WAIT: Duration = Duration::from_secs(5);
+const POWER_UP_WAIT_WITH_BAUD_SEARCH: Duration = Duration::from_secs(15);
 
 enum End {
     NotOpened(PortError),
@@ -107,13 +112,49 @@ async fn drive(modem: &Modem) {
             End::NotOpened(error) => format!("{} {error}", port.address),
         };
         let port_missing = matches!(end, End::NotOpened(PortError::Missing));
+        let is_silent = port_missing
+            || matches!(
+                end,
+                End::Channel(ChannelError::Mute) | End::Closed(Closing::Stuck)
+            );
         go_down(modem, reason, port_missing);
+        if is_silent {
+            revive(modem, port_missing).await;
+        }
         // A wish or a resume is a reason to try at once, unless the modem needs the time.
         let wake_at = Instant::now() + pause;
         tokio::select! {
             biased;
             () = sleep_until(wake_at) => {}
             () = modem.nudged(), if pause != RESTART_TIME => sleep_until(wake_at.min(Instant::now() + FIRST_REOPEN)).await,
+        }
+    }
+}
+
+/// Uses the module's power key or reset line, if it has any. It starts with its radio on.
+async fn revive(modem: &Modem, port_missing: bool) {
+    let (lines, is_wished_on) = (
+        &modem.ril().lines,
+        modem.read(|state| state.wishes.desired() == Some(true)),
+    );
+    if lines.step_count() == 0 || !is_wished_on {
+        return;
+    }
+    let first_wait = match port_missing || modem.spec().line.names_baud {
+        true => POWER_UP_WAIT,
+        false => POWER_UP_WAIT_WITH_BAUD_SEARCH,
+    };
+    match modem.change(|state, now| state.recovery.revival(lines.step_count(), first_wait, now)) {
+        Revival::Wait => {}
+        Revival::Pulse { step, is_power_up } => {
+            if let Err(cause) = lines.pulse(step, is_power_up).await {
+                tracing::warn!("{cause}");
+            }
+        }
+        // Where the port is there and has answered, a reset by command comes first.
+        Revival::StartOver if !port_missing && modem.read(|state| state.recovery.has_answered) => {}
+        Revival::StartOver => {
+            modem.claim_reset().await;
         }
     }
 }
