@@ -1,4 +1,4 @@
-//! Where a test stands in for the machine: its uptime, a modem's port, and the disk.
+//! Where a test stands in for the machine: its uptime, a modem's port and GPIOs, and the disk.
 
 use std::cell::RefCell;
 use std::io;
@@ -14,6 +14,8 @@ pub trait Environment: Send + Sync {
     fn uptime(&self) -> Duration;
 
     fn open_port(&self, name: &str) -> io::Result<Box<dyn ByteStream>>;
+
+    fn set_gpio(&self, _line: u32, _is_active: bool) {}
 
     /// Runs `job` as a worker thread would, unless the disk fails.
     fn use_disk(&self, job: Box<dyn FnOnce() + Send>) -> BoxFuture<'static, io::Result<()>>;

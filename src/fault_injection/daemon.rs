@@ -50,6 +50,11 @@ fn open_store(dir: &Path) -> Store {
 
 impl Daemon {
     pub async fn start(world: &Shared, dir: &Path) -> Self {
+        Self::start_with(world, dir, "").await
+    }
+
+    /// `more` goes into the modem's settings.
+    pub async fn start_with(world: &Shared, dir: &Path, more: &str) -> Self {
         world.lock().daemon_starts();
         tokio::spawn(world.clone().run());
         let (protocol, at_port) = {
@@ -59,7 +64,7 @@ impl Daemon {
                 world.at_port(),
             )
         };
-        let mut settings = format!("{SETTINGS}protocol = {protocol:?}\n");
+        let mut settings = format!("{SETTINGS}protocol = {protocol:?}\n{more}\n");
         if at_port == Some(1) {
             settings += &format!("at_port = {AT_PORT:?}");
         }

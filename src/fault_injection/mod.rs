@@ -12,6 +12,7 @@ mod expected;
 #[allow(dead_code)]
 #[path = "../bin/radiod-sim/modem/mod.rs"]
 mod modem;
+mod module_lines;
 mod request;
 mod run;
 mod script;

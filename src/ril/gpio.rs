@@ -18,7 +18,10 @@ const POWER_KEY_TIME: Duration = Duration::from_millis(1600);
 const RESET_TIME: Duration = Duration::from_millis(300);
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a table such as { chip = \"/dev/gpiochip0\", line = 4 }"
+)]
 pub struct GpioSpec {
     pub chip: PathBuf,
     pub line: u32,
@@ -54,6 +57,11 @@ impl Gpio {
     }
 
     fn set(&self, value: Value) -> Result<(), String> {
+        #[cfg(test)]
+        if let Some(world) = crate::base::test_environment::current() {
+            world.set_gpio(self.spec.line, value == Value::Active);
+            return Ok(());
+        }
         let (
             GpioSpec {
                 chip,

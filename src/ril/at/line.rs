@@ -66,6 +66,10 @@ async fn ask(
     timeout(time, asking).await.ok()?
 }
 
+async fn close_down(port: &mut dyn Port) {
+    let _ = timeout(GREETING_TIME, port.write_all(&CLOSE_DOWN)).await;
+}
+
 /// The first line may be spoilt by what came before it, or only wake the modem.
 async fn greet(port: &mut dyn Port, tries: u32) -> bool {
     for _ in 0..tries {
@@ -136,20 +140,35 @@ impl AtDriver {
     }
 
     pub(super) async fn open_line(&self, opening: Opening) -> Result<Box<dyn Port>, PortError> {
+        let port = self.open_as_wanted(opening).await?;
+        self.with(|state| {
+            let line = &mut state.line;
+            let was_multiplexed =
+                std::mem::replace(&mut line.is_multiplexed, line.data_channel.exists());
+            line.has_lost_settings = opening == Opening::AfterSleep
+                && (line.has_lost_settings || was_multiplexed || line.is_multiplexed);
+        });
+        Ok(port)
+    }
+
+    async fn open_as_wanted(&self, opening: Opening) -> Result<Box<dyn Port>, PortError> {
         self.spec.port.require_at()?;
         let mut port = match opening {
             Opening::AfterLoan => self.line().open_after_pppd().await?,
             _ => self.line().open().await?,
         };
         let (searches, is_wanted) = self.with(|state| {
-            let searches = state.line.is_time_to_search();
+            let searches = opening == Opening::Fresh
+                && state
+                    .line
+                    .is_time_to_search(self.spec.line.power_key.is_some());
             state.line.unanswered_openings = state.line.unanswered_openings.saturating_add(1);
             (searches, std::mem::take(&mut state.line.wants_multiplexer))
         });
         let was_multiplexed = self.settings.store.get(HAS_MULTIPLEXED) == Some(true);
         // A crash, of radiod or of another program, leaves the modem deaf to all but frames.
-        if (was_multiplexed || searches) && opening == Opening::Fresh {
-            let _ = timeout(GREETING_TIME, port.write_all(&CLOSE_DOWN)).await;
+        if (was_multiplexed || searches) && opening != Opening::AfterLoan {
+            close_down(&mut *port).await;
         }
         if searches && self.may_search() {
             self.find_baud(&mut *port).await;
@@ -198,7 +217,12 @@ impl AtDriver {
     async fn find_baud(&self, port: &mut dyn Port) {
         let known = self.line().baud;
         for baud in std::iter::once(known).chain(RATES.into_iter().filter(|&rate| rate != known)) {
-            if !port.set_baud(baud) || !greet(port, 2).await {
+            if !port.set_baud(baud) {
+                continue;
+            } else if baud != known {
+                close_down(port).await;
+            }
+            if !greet(port, 2).await {
                 continue;
             } else if baud != known {
                 tracing::info!("the modem answers at {baud} baud");

@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 
 use super::channel::{AtChannel, ChannelEvent};
+use super::commands::report::Report;
 use super::commands::{power, registration, reject_cause, setup, signal, stored};
 use super::driver::{AtDriver, Facts, State, Task};
 use super::error::AtError;
@@ -31,6 +32,9 @@ impl Channel for OpenPort {
                     state.begin_set_up();
                 }
                 state.events.emit(Event::Ready);
+                if std::mem::take(&mut state.line.has_lost_settings) {
+                    state.on_report(Report::Restarted, Instant::now());
+                }
             }
             ChannelEvent::Report(report) => {
                 let burst = std::iter::successors(Some(report), |_| self.channel.next_in_burst());

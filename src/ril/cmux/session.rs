@@ -37,6 +37,7 @@ const IS_COMMAND: u8 = 0x02;
 /// The lines of a modem status: DTR, RTS and carrier, which some modems wait for before they speak.
 const READY: u8 = 0x8D;
 const STOP_SENDING: u8 = 0x02;
+const READY_TO_RECEIVE: u8 = 0x08;
 const CARRIER: u8 = 0x80;
 
 /// Something that the modem has to answer.
@@ -70,7 +71,11 @@ pub struct Channel {
     pub unread: VecDeque<u8>,
     unsent: Vec<u8>,
     is_held: bool,
+    /// Like the carrier, that line counts only once it has been up.
+    has_been_ready: bool,
     holds_modem: bool,
+    /// Of the last change to that. A modem that missed it would overflow, or never go on.
+    telling: Option<Asking>,
     has_carrier: bool,
     /// Some modems never raise it, so only its fall says anything.
     pub carrier_fell: bool,
@@ -230,16 +235,25 @@ impl Session {
                 may_be_echo && self.doubt.is_some() && value == self.status(COMMANDS);
             match (kind & !IS_COMMAND, kind & IS_COMMAND != 0) {
                 (kind, true) if !is_own_question => self.obey(kind, value),
-                (MODEM_STATUS, false)
-                    if value
-                        .first()
-                        .is_some_and(|address| address >> 2 == COMMANDS) =>
-                {
-                    self.doubt = None;
-                    self.window.answered(now);
-                }
+                (MODEM_STATUS, false) => self.status_answered(value, now),
                 _ => {}
             }
+        }
+    }
+
+    fn status_answered(&mut self, value: &[u8], now: Instant) {
+        if let &[address, lines, ..] = value
+            && let Some(channel) = self.channels.get_mut(usize::from(address >> 2))
+            && channel.holds_modem == (lines & STOP_SENDING != 0)
+        {
+            channel.telling = None;
+        }
+        if value
+            .first()
+            .is_some_and(|address| address >> 2 == COMMANDS)
+        {
+            self.doubt = None;
+            self.window.answered(now);
         }
     }
 
@@ -247,7 +261,10 @@ impl Session {
         match (kind, value) {
             (MODEM_STATUS, &[address, lines, ..]) => {
                 if let Some(channel) = self.channels.get_mut(usize::from(address >> 2)) {
-                    channel.is_held = lines & STOP_SENDING != 0;
+                    let is_ready = lines & READY_TO_RECEIVE != 0;
+                    channel.has_been_ready |= is_ready;
+                    channel.is_held =
+                        lines & STOP_SENDING != 0 || channel.has_been_ready != is_ready;
                     channel.carrier_fell |= channel.has_carrier && lines & CARRIER == 0;
                     channel.has_carrier = lines & CARRIER != 0;
                 }
@@ -287,7 +304,16 @@ impl Session {
                     HOLD_BYTES
                 };
             if std::mem::replace(&mut channel.holds_modem, holds) != holds {
-                self.send_status(number);
+                channel.telling = Some(Asking::from(now));
+            }
+            match channel
+                .telling
+                .as_mut()
+                .and_then(|telling| telling.turn(now))
+            {
+                Some(true) => self.send_status(number),
+                Some(false) => channel.telling = None,
+                None => {}
             }
         }
         let doubted = self.doubt.as_mut().and_then(|doubt| doubt.turn(now));
@@ -328,7 +354,7 @@ impl Session {
         let askings = self
             .channels
             .iter()
-            .map(|channel| channel.opening)
+            .flat_map(|channel| [channel.opening, channel.telling])
             .chain([self.doubt]);
         let repeats = askings.flatten().map(|asking| asking.next_at);
         repeats

@@ -90,6 +90,32 @@ fn the_modem_is_stopped_while_nobody_reads_a_channel() {
 }
 
 #[test]
+fn leave_to_go_on_is_repeated_until_the_modem_answers() {
+    let (now, second) = (Instant::now(), Duration::from_secs(1));
+    let mut session = open_session(now);
+    session.receive(&from_modem(DATA, Kind::Uih, &[0; 100]).repeat(100), now);
+    sent(&mut session, now);
+    session.channel(DATA).unread.clear();
+    let lost = sent(&mut session, now);
+    tell(&mut session, &[0xE1, 5, 0x0B, 0x8F], now);
+    assert_eq!(sent(&mut session, now + second), lost);
+    tell(&mut session, &[0xE1, 5, 0x0B, 0x8D], now + second);
+    assert_eq!(session.wake_at(), None);
+}
+
+#[test]
+fn a_modem_that_lowers_its_ready_line_gets_no_data_unless_it_never_raised_it() {
+    let now = Instant::now();
+    let mut session = open_session(now);
+    for (lines, takes_data) in [(0x01, true), (0x0D, true), (0x05, false), (0x0D, true)] {
+        tell(&mut session, &[0xE3, 5, 0x0B, lines], now);
+        session.channel(DATA).write(b"packet");
+        let has_sent = channels(&sent(&mut session, now)).contains(&DATA);
+        assert_eq!(has_sent, takes_data, "{lines:02X}");
+    }
+}
+
+#[test]
 fn a_modem_that_only_echoes_has_left_the_multiplexer_and_noise_alone_is_harmless() {
     for echoes in [true, false] {
         let mut now = Instant::now();
