@@ -5,7 +5,9 @@ mod support;
 
 mod apns;
 mod attach;
+mod baud;
 mod choosing;
+mod cmux;
 mod dhcp;
 mod host;
 mod leases;
@@ -13,6 +15,7 @@ mod links;
 mod methods;
 mod network_manager;
 mod ppp;
+mod serial_line;
 mod staying_up;
 mod upgrade;
 mod world;

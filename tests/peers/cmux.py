@@ -384,7 +384,7 @@ class Front:
                 self.mux.send_status(int(number), READY)
             case _:
                 sys.exit(f"cmux.py: there is no command {' '.join(words)!r}")
-        sets = ("opened", "stopped_by_host", "stopped_host")
+        sets = ("opened", "stopped_by_host", "stopped_host", "to_damage")
         state = {name: sorted(getattr(self.mux, name, ())) for name in sets}
         state |= {name: getattr(self, name) for name in ("requests", "rates", "overrun")}
         print(json.dumps(state | {"multiplexing": bool(self.mux)}), flush=True)
