@@ -15,9 +15,12 @@ PROFILE ?= release
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 BUILT ?= $(CARGO_TARGET_DIR)/$(PROFILE)
-# Prints its own manual and completions, so a cross build names a native one here.
+# Prints its own manual and completions, so a cross build names a native one, or an emulator.
 RADIOCTL ?= $(BUILT)/radioctl
+RADIOCTL_RUNNER ?=
 DEBDIR ?= $(CARGO_TARGET_DIR)/debian
+# make deb ARCH=arm64 or armhf. Not taken from the environment, where it is often meant for a kernel.
+ARCH =
 VERSION ?= $(shell sed -n '/^version = /{s/.*"\(.*\)"/\1/p;q;}' Cargo.toml)
 
 CONFIG = /etc/radiod/radiod.toml
@@ -40,10 +43,10 @@ $(call $1,644,cat packaging/polkit.rules,$(POLKITDIR)/rules.d/60-radiod.rules)
 $(call each,$1,644,packaging/radiod.toml,$(DATADIR)/radiod)
 $(foreach d,$(MANUAL),$(call each,$1,644,docs/$d/*.md,$(DATADIR)/doc/radiod/$d))
 $(foreach n,1 5 8,$(call each,$1,644,man/*.$n,$(DATADIR)/man/man$n))
-$(call $1,644,"$(RADIOCTL)" man,$(DATADIR)/man/man1/radioctl.1)
-$(call $1,644,"$(RADIOCTL)" completions bash,$(DATADIR)/bash-completion/completions/radioctl)
-$(call $1,644,"$(RADIOCTL)" completions zsh,$(ZSHDIR)/_radioctl)
-$(call $1,644,"$(RADIOCTL)" completions fish,$(DATADIR)/fish/vendor_completions.d/radioctl.fish)
+$(call $1,644,$(RADIOCTL_RUNNER) "$(RADIOCTL)" man,$(DATADIR)/man/man1/radioctl.1)
+$(call $1,644,$(RADIOCTL_RUNNER) "$(RADIOCTL)" completions bash,$(DATADIR)/bash-completion/completions/radioctl)
+$(call $1,644,$(RADIOCTL_RUNNER) "$(RADIOCTL)" completions zsh,$(ZSHDIR)/_radioctl)
+$(call $1,644,$(RADIOCTL_RUNNER) "$(RADIOCTL)" completions fish,$(DATADIR)/fish/vendor_completions.d/radioctl.fish)
 $(call each,$1,755,packaging/radiod-applet.in,$(BINDIR))
 $(call each,$1,644,$(filter-out %.config.js,$(wildcard applet/*.js applet/*.css applet/*.ui)),$(DATADIR)/radiod/applet)
 $(call each,$1,644,applet/*.desktop,$(DATADIR)/applications)
@@ -107,9 +110,16 @@ uninstall:
 	$(if $(shell test -e "$(DESTDIR)$(UNITDIR)/radiod.service.d/modemmanager-api.conf" && echo installed),$(call modemmanager_files,drop))
 	@for d in $(OWN_DIRECTORIES); do rmdir "$(DESTDIR)$$d" 2>/dev/null || true; done
 
+ifeq ($(if $(ARCH),$(filter-out $(shell dpkg --print-architecture),$(ARCH))),)
 deb: all
 	rm -rf "$(DEBDIR)/radiod" "$(DEBDIR)/radiod-modemmanager"
 	$(MAKE) -s install PREFIX=/usr ZSHDIR=/usr/share/zsh/vendor-completions DESTDIR="$(DEBDIR)/radiod" >/dev/null
 	$(MAKE) -s install-modemmanager PREFIX=/usr DESTDIR="$(DEBDIR)/radiod-modemmanager" >/dev/null
 	packaging/debian/pack radiod "$(DEBDIR)/radiod" $(VERSION)
 	packaging/debian/pack radiod-modemmanager "$(DEBDIR)/radiod-modemmanager" $(VERSION)
+else
+# scripts/cross sets EMULATOR and CARGO_BUILD_TARGET for the inner make.
+deb:
+	@scripts/cross "$(ARCH)" $(MAKE) deb ARCH= DEBDIR="$(DEBDIR)/$(ARCH)" \
+		BUILT='$(CARGO_TARGET_DIR)/$$(CARGO_BUILD_TARGET)/$(PROFILE)' RADIOCTL_RUNNER='$$(EMULATOR)'
+endif
