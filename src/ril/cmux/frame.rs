@@ -159,6 +159,13 @@ impl Framer {
         self.buffer.len() > 1
     }
 
+    /// Whether a whole frame lies behind the start of the one that is waited for.
+    pub fn hides_frame(&self) -> bool {
+        (1..self.buffer.len()).any(|start| {
+            self.buffer[start] == FLAG && matches!(parse(&self.buffer[start..]), Parsed::Whole(..))
+        })
+    }
+
     /// The rest of a frame is not coming.
     pub fn abandon(&mut self) {
         self.buffer.drain(..self.buffer.len().min(1));

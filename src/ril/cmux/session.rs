@@ -14,7 +14,7 @@ pub const DATA: u8 = 2;
 
 const ANSWER_TIME: Duration = Duration::from_secs(1);
 const TRIES: u32 = 3;
-/// How long the rest of a frame may take.
+/// How long the rest of a frame may take before its length is doubted.
 const STALL_TIME: Duration = Duration::from_millis(300);
 /// The modem is told to stop a channel at the first of these, and to go on at the second. What comes
 /// beyond the third is dropped, so that one reader never holds the other up.
@@ -280,9 +280,14 @@ impl Session {
     /// Acts on the clock, and on how much has been read.
     fn advance(&mut self, now: Instant) {
         if self.stalled_at.take_if(|at| *at <= now).is_some() {
-            while self.framer.is_waiting() {
+            while self.framer.hides_frame() {
                 self.framer.abandon();
                 self.receive(&[], now);
+            }
+            // The line may only have paused. If not, the answer comes behind the stump.
+            self.stalled_at = None;
+            if self.framer.is_waiting() && self.channel(COMMANDS).is_open {
+                self.doubt.get_or_insert(Asking::from(now));
             }
         }
         for number in [CONTROL, COMMANDS, DATA] {

@@ -57,6 +57,43 @@ fn a_damaged_frame_costs_only_itself() {
 }
 
 #[test]
+fn a_frame_may_pause_and_a_stump_hides_no_other_for_long() {
+    let (now, pause) = (Instant::now(), Duration::from_millis(900));
+    let frame = from_modem(DATA, Kind::Uih, &[7; 100]);
+    let answer = from_modem(CONTROL, Kind::Uih, &[0xE1, 5, 7, 0x8D]);
+    for (rest, count) in [(&frame[20..], 100), (&answer, 0)] {
+        let mut session = open_session(now);
+        session.receive(&frame[..20], now);
+        assert_eq!(channels(&sent(&mut session, now + pause)), [CONTROL]);
+        session.receive(rest, now + pause);
+        assert_eq!(sent(&mut session, now + 2 * pause), []);
+        assert_eq!(
+            (session.channel(DATA).unread.len(), session.wake_at()),
+            (count, None)
+        );
+    }
+}
+
+#[test]
+fn late_answers_let_no_more_data_in_and_none_at_all_end_the_waiting() {
+    let mut now = Instant::now();
+    let mut session = open_session(now);
+    let mut takes_data = || {
+        let mut has_taken = false;
+        for _ in 0..3 {
+            session.channel(DATA).write(&[0; 4096]);
+            has_taken |= channels(&sent(&mut session, now)).contains(&DATA);
+        }
+        now += Duration::from_secs(3);
+        has_taken
+    };
+    assert_eq!(
+        [(); 5].map(|()| takes_data()),
+        [true, false, false, true, true]
+    );
+}
+
+#[test]
 fn frames_may_share_their_flags() {
     let frame = Frame::new(COMMANDS, Kind::Uih, b"OK".to_vec());
     let bytes = frame.to_bytes();

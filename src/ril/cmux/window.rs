@@ -13,14 +13,16 @@ const LARGEST_BYTES: usize = 256 * 1024;
 const QUICK: Duration = Duration::from_millis(100);
 const SLOW: Duration = Duration::from_millis(500);
 const LOST: Duration = Duration::from_secs(3);
+const TRIES: u32 = 3;
 
 pub struct Window {
-    least: usize,
+    usual: usize,
     size: usize,
     unconfirmed: usize,
     /// When the modem was asked, and how much its answer will confirm.
     asked: Option<(Instant, usize)>,
-    /// A modem that never answers is not waited for.
+    losses: u32,
+    /// A modem that does not answer is not waited for.
     has_answered: bool,
     /// At the last answer. Only then was the next question really behind half a window.
     was_full: bool,
@@ -29,12 +31,13 @@ pub struct Window {
 impl Window {
     /// It starts at half a second of the line.
     pub fn new(baud: u32) -> Self {
-        let least = (baud as usize / 20).clamp(SMALLEST_BYTES, LARGEST_BYTES);
+        let usual = (baud as usize / 20).clamp(SMALLEST_BYTES, LARGEST_BYTES);
         Self {
-            least,
-            size: least,
+            usual,
+            size: usual,
             unconfirmed: 0,
             asked: None,
+            losses: 0,
             has_answered: false,
             was_full: false,
         }
@@ -50,8 +53,13 @@ impl Window {
 
     /// Whether to ask the modem now.
     pub fn ask(&mut self, now: Instant) -> bool {
-        if self.lost_at().is_some_and(|at| at <= now) {
-            (self.asked, self.unconfirmed, self.size) = (None, 0, self.least);
+        if let Some((_, bytes)) = self.asked.take_if(|(at, _)| *at + LOST <= now) {
+            // Flow control may hold the line far below its rate, with the question still on its way.
+            self.size = SMALLEST_BYTES.max(self.size.min(self.usual) / 4);
+            self.losses += 1;
+            self.has_answered = self.losses < TRIES;
+            self.asked = self.has_answered.then_some((now, bytes));
+            return self.has_answered;
         }
         let is_due = self.has_answered && self.asked.is_none() && self.unconfirmed >= self.size / 2;
         if is_due {
@@ -62,7 +70,10 @@ impl Window {
 
     pub fn answered(&mut self, now: Instant) {
         let is_full = self.is_full();
-        self.has_answered = true;
+        if !self.has_answered {
+            self.unconfirmed = 0;
+        }
+        (self.has_answered, self.losses) = (true, 0);
         let Some((asked_at, confirmed)) = self.asked.take() else {
             return;
         };
@@ -70,7 +81,8 @@ impl Window {
             time if time < QUICK && is_full && self.was_full => {
                 self.size = LARGEST_BYTES.min(2 * self.size)
             }
-            time if time > SLOW => self.size = self.least.max(self.size / 2),
+            time if time > SLOW => self.size = self.usual.clamp(self.size / 2, self.size),
+            _ if self.size < self.usual => self.size = self.usual.min(2 * self.size),
             _ => {}
         }
         (self.unconfirmed, self.was_full) = (self.unconfirmed - confirmed, is_full);
