@@ -15,6 +15,7 @@ from .sections import SECTIONS
 ROOT = Path(__file__).resolve().parents[2]
 EPILOG = """\
 RADIOD names the executable to measure; without it the release is built.
+RADIOD_SIM names the simulator for `cmux`, if it is not beside that.
 BENCH_VERBOSE=1 shows the daemons' logs.
 
 sections (all by default):
@@ -54,9 +55,8 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def build_release() -> str:
-    if subprocess.run(
-        ["cargo", "build", "--release", "--locked", "--bin", "radiod"], cwd=ROOT, check=False
-    ).returncode:
+    command = ["cargo", "build", "--release", "--locked", "--bin", "radiod", "--bin", "radiod-sim"]
+    if subprocess.run(command, cwd=ROOT, check=False).returncode:
         sys.exit("bench/run: the release build failed")
     return str(ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/radiod")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .results import Results
-from .sections import footprint, scaling, soak, speed, store
+from .sections import cmux, footprint, scaling, soak, speed, store
 
 RIVALS = {"ofono": "oFono", "modemmanager": "ModemManager"}
 RIVAL_ROWS = (
@@ -54,6 +54,7 @@ COMPARISONS = [
         for small, large in pairwise(counts)
     ),
     *(_growth(row, *store.SIZES) for row in store.ROWS),
+    *(Comparison(f"{row}: to plain", row, plain, "radiod") for row, plain in cmux.COMPARED),
     *(
         Comparison(f"{row.format(soak.END)}: to warm", row.format(soak.END), row.format(soak.WARM), "radiod")
         for row in (soak.RESIDENT, soak.DESCRIPTORS)

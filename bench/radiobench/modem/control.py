@@ -68,5 +68,5 @@ def plugged(protocol: str, delay: float) -> Iterator[Any]:
         # libqmi would follow a symbolic link before it looks the name up in /sys.
         NODE.touch()
         subprocess.run(["mount", "--bind", modem.serve_pty(), NODE], check=True)
-        undo.callback(subprocess.run, ["umount", "--lazy", NODE], check=True)
+        undo.callback(subprocess.run, ["umount", "--lazy", str(NODE)], check=True)
         yield modem

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..results import Options, Samples
-from . import faults, footprint, scaling, soak, speed, store
+from . import cmux, faults, footprint, scaling, soak, speed, store
 
 SECTIONS: dict[str, Callable[[Options], Samples]] = {
     "startup": speed.startup,
@@ -16,6 +16,7 @@ SECTIONS: dict[str, Callable[[Options], Samples]] = {
     "idle": footprint.idle,
     "scaling": scaling.scaling,
     "store": store.store,
+    "cmux": cmux.cmux,
     "soak": soak.soak,
     "faults": faults.faults,
 }
