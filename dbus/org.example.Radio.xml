@@ -152,7 +152,7 @@
     <property name="RadioState" type="s" access="read"/>
     <!-- DesiredPower: The modem's own setting, the cellular switch and airplane mode together. -->
     <property name="DesiredPower" type="b" access="read"/>
-    <!-- Stale: True while a PPP call holds the modem's only port: its other properties are as last read. -->
+    <!-- Stale: True while a PPP call holds the modem's only port, without CMUX: its other properties are as last read. -->
     <property name="Stale" type="b" access="read"/>
     <!-- Port: The path of a device node, "tcp:HOST:PORT" or "unix:PATH". -->
     <property name="Port" type="s" access="read"/>
