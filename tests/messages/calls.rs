@@ -123,6 +123,21 @@ fn a_withheld_caller_never_gets_the_number_of_an_earlier_one() {
     assert_eq!(voice(&rig, "ListCalls", &[]).unwrap()[0]["number"], "");
 }
 
+#[test]
+fn a_withheld_caller_who_rings_during_the_listing_of_an_earlier_one_stays_withheld() {
+    let (rig, sim, _radiod) = start(&[], "");
+    let mut monitor = rig.monitor();
+    sim.tell("clear-log");
+    sim.tell("on AT+CLCC times 1 hold");
+    sim.tell(&format!(r#"urc '+CLIP: "{FRIEND}",145'"#));
+    sim.wait_for_commands("AT+CLCC", 1);
+    sim.tell("ring");
+    sim.tell("release");
+    monitor.expect("CallStateChanged", json!([1, "incoming"]));
+    sim.wait_for_commands("AT+CLCC", 3);
+    assert_eq!(voice(&rig, "ListCalls", &[]).unwrap()[0]["number"], "");
+}
+
 fn a_call_outlives_radiod_but_not_the_modem() {
     let (rig, sim, radiod) = start(&[], "");
     voice(&rig, "Dial", &["s", FRIEND]).unwrap();

@@ -41,7 +41,7 @@ pub(super) async fn follow_calls(
 ) {
     let (mut conditions, mut calls) = (readiness.watch(), voice.watch());
     let (mut listed_at, mut hinted, mut caller) = (Instant::now(), false, String::new());
-    let (mut interval, mut has_list) = (None, true);
+    let (mut interval, mut has_list, mut is_caller_listed) = (None, true, false);
     loop {
         let pause = if hinted { Some(LISTING_GAP) } else { interval };
         tokio::select! {
@@ -58,18 +58,22 @@ pub(super) async fn follow_calls(
             () = sleep_until(listed_at + pause.unwrap_or_default()), if pause.is_some() => {
                 hinted = false;
                 has_list = can_list(&voice).await;
-                voice.change(|table| table.identify_caller(&std::mem::take(&mut caller)));
-                listed_at = Instant::now();
+                (listed_at, is_caller_listed) = (Instant::now(), true);
             }
             Some(report) = reports.next() => match report {
                 // A withheld number counts too, or that call would get the last caller's.
-                CallReport::Caller(number) => (hinted, caller) = (true, number),
+                CallReport::Caller(number) => (hinted, caller, is_caller_listed) = (true, number, false),
                 CallReport::Progress => hinted = true,
                 CallReport::Ended if !has_list => voice.change(|table| table.end(&|_| true)),
                 CallReport::Ended => hinted |= interval.is_some(),
                 CallReport::EmergencyList => lock(&voice.0.announced).begin_list(),
                 CallReport::EmergencyNumber(number) => lock(&voice.0.announced).add(number),
             },
+            // Last, since a report that came during the listing may be of another caller.
+            () = std::future::ready(()), if is_caller_listed => {
+                is_caller_listed = false;
+                voice.change(|table| table.identify_caller(&std::mem::take(&mut caller)));
+            }
         }
     }
 }
