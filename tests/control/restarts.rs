@@ -191,16 +191,20 @@ on! { [qmi]
     fn an_id_that_is_granted_twice_shows_a_restart(lab) {
         lab.register("");
         lab.until("sent('wms_events')");
-        lab.script("m.coverage = 'roaming'; m.reboot()");
-        // A client that left would have radiod look at the modem anyway.
+        // A refused request of radiod's own, or a client that left, would give the restart away.
         lab.script(
             "
+            on_arrival(lambda name, raw: None if name == 'ctl_allocate' else 'lost')
+            m.coverage = 'roaming'
+            m.reboot()
             client = socket.socket(socket.AF_UNIX)
             client.connect('\\0qmi-proxy')
             allocate = pack('BH5BHHBHB', 1, 15, 0, CTL, 0, 0, 2, 0x22, 4, 1, 1, DMS)
             client.sendall(hello('/dev/cdc-wdm0') + allocate)
             ",
         );
+        until("the restart", || lab.rig.log(), |log| log.contains("has restarted"));
+        lab.script("arrivals.clear()");
         lab.wait_for("Network", "Registration", "roaming");
     }
 }
